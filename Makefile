@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := physics emulator training formats assimilation scatterometer evaluation cli
+
+.PHONY: setup demo test lint
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[test,lint]"
+	touch $@
+
+demo: setup
+	$(BIN)/ddmvar demo -o demo
+
+test: setup
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# mypy and import-linter cannot follow package-dir, so they read the folders laid out as installed.
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lint && mkdir -p build/lint
+	cp -Rp api build/lint/ddmvar && cp -Rp $(FOLDERS) build/lint/ddmvar
+	MYPYPATH=build/lint $(BIN)/mypy -p ddmvar
+	PYTHONPATH=build/lint $(BIN)/lint-imports --no-cache

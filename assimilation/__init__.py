@@ -1,0 +1,1 @@
+"""Quality control, bias correction, error models and solvers for one cycle."""

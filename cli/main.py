@@ -1,0 +1,39 @@
+"""Entry point. Commands import their science when they run, so that --help answers at once."""
+
+import importlib
+import pkgutil
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import InputError
+from . import commands
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ddmvar {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Example: ddmvar demo -o demo")
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Ocean wind analyses from GNSS reflectometry delay-Doppler maps."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Unusable input and failed reads or writes end in one line and exit status 1."""
+    try:
+        app(arguments, prog_name="ddmvar")
+    except (InputError, OSError) as error:
+        typer.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
+        raise SystemExit(1) from None

@@ -1,0 +1,1 @@
+"""The PyTorch surrogate behind the operator protocol, and its weights file."""

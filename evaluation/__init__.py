@@ -1,0 +1,1 @@
+"""Simulator, verification, operator comparison, plots and reports."""

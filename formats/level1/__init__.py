@@ -1,0 +1,1 @@
+"""CYGNSS Level 1 files."""

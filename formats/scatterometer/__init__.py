@@ -1,0 +1,1 @@
+"""Scatterometer files."""

@@ -1,0 +1,1 @@
+"""Geometry, scattering, antenna, the operator protocol and the numba operator."""

@@ -1,0 +1,74 @@
+"""What is known about a batch of DDMs, free of any file's layout."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .constants import DELAY_RESOLUTION, DOPPLER_RESOLUTION, STARBOARD
+from .table import Table
+
+_VECTORS = ("sc_pos", "sc_vel", "tx_pos", "tx_vel", "sp_pos", "attitude")
+_INTEGERS = ("prn", "spacecraft", "antenna")
+_DEFAULTS = {
+    "attitude": 0.0,
+    "delay_resolution": DELAY_RESOLUTION,
+    "doppler_resolution": DOPPLER_RESOLUTION,
+    "spacecraft": 1,
+    "antenna": STARBOARD,
+}
+
+
+@dataclass(frozen=True)
+class Geometry(Table):
+    """All that a forward operator needs but the wind. Floats are float64, NaN where unknown."""
+
+    sc_pos: np.ndarray  # (n, 3) receiver, ECEF, m
+    sc_vel: np.ndarray  # (n, 3) m/s
+    tx_pos: np.ndarray  # (n, 3) transmitter, ECEF, m
+    tx_vel: np.ndarray  # (n, 3) m/s
+    sp_pos: np.ndarray  # (n, 3) specular point, ECEF, m
+    attitude: np.ndarray  # (n, 3) roll, pitch, yaw of the body in the orbit frame, radians
+    eirp: np.ndarray  # W
+    rx_gain: np.ndarray  # towards the specular point, dBi
+    fresnel: np.ndarray  # power reflection coefficient
+    sp_row: np.ndarray  # zero-based fractional delay bin of the specular point
+    sp_col: np.ndarray  # zero-based fractional Doppler bin of the specular point
+    delay_resolution: np.ndarray  # chips
+    doppler_resolution: np.ndarray  # Hz
+    prn: np.ndarray  # int16, 1-32
+    spacecraft: np.ndarray  # int16
+    antenna: np.ndarray  # int16, STARBOARD or PORT
+
+    @classmethod
+    def of(cls, **values: ArrayLike) -> Self:
+        """Build from arrays or scalars. Attitude, bin sizes, spacecraft and antenna may be left out."""
+        count = len(np.atleast_2d(values["sp_pos"]))
+        return cls(
+            **{
+                name: np.array(
+                    np.broadcast_to(value, (count, 3) if name in _VECTORS else (count,)),
+                    dtype=np.int16 if name in _INTEGERS else np.float64,
+                    order="C",
+                )
+                for name, value in (_DEFAULTS | values).items()
+            }
+        )
+
+
+@dataclass(frozen=True)
+class Records(Table):
+    """Measured DDMs without their maps, one row per tracking channel and sample. NaN where unknown."""
+
+    time: np.ndarray  # datetime64[ns], UTC
+    latitude: np.ndarray  # float64, specular point, degrees north
+    longitude: np.ndarray  # float64, degrees east in [0, 360)
+    incidence: np.ndarray  # float64, degrees
+    snr: np.ndarray  # float64, dB
+    flagged: np.ndarray  # bool: the provider's quality flags reject it
+    interval: np.ndarray  # float64, seconds between the receiver's samples: 1 or 0.5
+    source: np.ndarray  # int32, index of its file in the archive
+    sample: np.ndarray  # int32, position along that file's sample axis
+    channel: np.ndarray  # int8, position along that file's channel axis
+    geometry: Geometry

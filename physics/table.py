@@ -1,0 +1,28 @@
+"""Frozen dataclasses of arrays that share their first axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Table:
+    """Base of such dataclasses: rows can be counted, selected and joined. A field may be another table."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return type(self)(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The rows of one or more tables, in order."""
+        columns: dict[str, Any] = {}
+        for field in fields(cls):
+            pieces = [getattr(part, field.name) for part in parts]
+            nested = isinstance(pieces[0], Table)
+            columns[field.name] = type(pieces[0]).concatenate(pieces) if nested else np.concatenate(pieces)
+        return cls(**columns)

@@ -1,0 +1,1 @@
+"""Wind inversion, ambiguity removal, structure functions and ERA*."""

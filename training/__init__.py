@@ -1,0 +1,1 @@
+"""Pairs from the physics, and the Lightning fit of the emulator to them."""
