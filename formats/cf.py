@@ -1,0 +1,84 @@
+"""What every netCDF file of ours has in common: CF attributes, a format version, and a safe write."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version as installed_version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..physics.errors import InputError
+from .atomic import atomic_output
+from .containers import NETCDF_LOCK
+from .inputs import PathLike
+
+TIME_ATTRIBUTES = {"standard_name": "time", "long_name": "time", "units_metadata": "leap_seconds: none"}
+LATITUDE_ATTRIBUTES = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+LONGITUDE_ATTRIBUTES = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+
+# Doubles from this epoch resolve a quarter of a microsecond, and every reader knows them.
+TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
+
+_COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+def global_attributes(title: str, format_name: str, version: int = 1, **extra: Any) -> dict[str, Any]:
+    """The global attributes of a file in our format `format_name`, followed by `extra`."""
+    source = f"ddmvar {installed_version('ddmvar')}"
+    return {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by {source}",
+        "source": source,
+        "ddmvar_format": format_name,
+        "ddmvar_format_version": np.int32(version),
+        **extra,
+    }
+
+
+def require_format(attrs: Mapping[Any, Any], path: object, format_name: str, newest_version: int = 1) -> None:
+    """Raise unless global attributes show our format `format_name`, at a version that can be read."""
+    found, version = attrs.get("ddmvar_format"), attrs.get("ddmvar_format_version")
+    if not isinstance(found, str) or found != format_name:
+        kind = f"is a ddmvar {found} file" if isinstance(found, str) else "was not written by ddmvar"
+        raise InputError(f"{path} {kind}; give a ddmvar {format_name} file instead")
+    if not isinstance(version, int | np.integer) or version < 1:
+        raise InputError(f"{path} has no valid ddmvar_format_version; write it again with ddmvar")
+    if version > newest_version:
+        raise InputError(
+            f"{path} has version {version} of the {format_name} format, and this ddmvar reads up to "
+            f"{newest_version}; upgrade ddmvar"
+        )
+
+
+def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
+    """Write compressed netCDF-4, whole or not at all. Values are stored in the types they have in memory.
+
+    Of a variable's `encoding` only `chunksizes` is kept: packing inherited from an input would clip values.
+    """
+    plain = dataset.drop_encoding()
+    encoding = {name: _encoding(dataset, name) for name in dataset.variables}
+    with atomic_output(str(path)) as partial, NETCDF_LOCK:
+        try:
+            plain.to_netcdf(partial, engine="netcdf4", format="NETCDF4", encoding=encoding)
+        except (RuntimeError, OSError) as error:
+            # The library reports a full disk as "HDF error", or as a denied permission on creation.
+            cause = getattr(error, "strerror", None) or error
+            raise OSError(
+                f"{path} could not be written ({cause}); check the free space and permissions of its folder"
+            ) from None
+
+
+def _encoding(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
+    variable = dataset.variables[name]
+    encoding: dict[str, Any] = dict(TIME_ENCODING) if variable.dtype.kind == "M" else {}
+    bounds = (other.attrs.get("bounds") for other in dataset.variables.values())
+    if name in dataset.coords or name in bounds:
+        encoding["_FillValue"] = None
+    if variable.ndim and variable.size and variable.dtype.kind in "biufM":
+        encoding |= _COMPRESSION
+        chunks = variable.encoding.get("chunksizes")
+        if chunks and len(chunks) == variable.ndim:
+            encoding["chunksizes"] = tuple(map(min, chunks, variable.shape))
+    return encoding
