@@ -1,0 +1,99 @@
+"""The one layout that every scatterometer file is read into.
+
+All variables lie on (row, cell), along and across the track. Neighbours in the array need not be neighbours
+on the sea: the two ASCAT swaths share a row. Winds are eastward and northward in m/s, NaN where missing.
+
+    time, latitude, longitude   coordinates; longitude in [-180, 180)
+    u, v                        the selected wind
+    model_u, model_v            the model wind that the file carries
+    accepted                    the cell has a time and a place, and no quality flag rejects it
+    usable                      accepted, with a selected wind
+
+Where the file has ambiguities, on (row, cell, ambiguity), best fit first:
+
+    ambiguity_u, ambiguity_v, ambiguity_residual
+
+Where it has backscatter triplets, on (row, cell, beam):
+
+    sigma0 (linear), incidence, azimuth (degrees; clockwise from north, from the cell to the radar), kp
+    and `invertible` on (row, cell): three good measurements of open sea
+"""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ...physics.errors import InputError
+
+CELLS = ("row", "cell")
+MAX_CELLS = 20_000_000  # a 6.25 km orbit has one million
+MAX_SPEED = 100.0  # m/s; anything above is an undeclared fill value
+
+ICE_BIT = 1 << 14
+_REJECT_BITS = (1 << 16) | (1 << 17)  # variational and KNMI quality control
+_MONITORING_EVENT, _MONITORING_UNUSED = 1 << 18, 1 << 19
+_ALL_BITS = (1 << 24) - 1
+
+
+def new_swath(
+    time: np.ndarray,
+    latitude: np.ndarray,
+    longitude: np.ndarray,
+    wind: np.ndarray,
+    model: np.ndarray,
+    rejected: np.ndarray,
+    instrument: str,
+) -> xr.Dataset:
+    """The variables that every swath has. `wind` and `model` are (2, row, cell)."""
+    placed = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    accepted = placed & ~np.isnat(time) & ~rejected
+    return xr.Dataset(
+        {
+            "u": (CELLS, wind[0]),
+            "v": (CELLS, wind[1]),
+            "model_u": (CELLS, model[0]),
+            "model_v": (CELLS, model[1]),
+            "accepted": (CELLS, accepted),
+            "usable": (CELLS, accepted & np.isfinite(wind).all(axis=0)),
+        },
+        coords={
+            "time": (CELLS, time.astype("datetime64[ns]")),
+            "latitude": (CELLS, np.where(placed, latitude, np.nan)),
+            "longitude": (CELLS, np.where(placed, (longitude + 180) % 360 - 180, np.nan)),
+        },
+        attrs={"instrument": instrument},
+    )
+
+
+def with_ambiguities(swath: xr.Dataset, winds: np.ndarray, residual: np.ndarray) -> xr.Dataset:
+    """The swath with these solutions (2, row, cell, ambiguity) in place of any that it had."""
+    dimensions = (*CELLS, "ambiguity")
+    return swath.drop_dims("ambiguity", errors="ignore").assign(
+        ambiguity_u=(dimensions, winds[0]),
+        ambiguity_v=(dimensions, winds[1]),
+        ambiguity_residual=(dimensions, residual),
+    )
+
+
+def components(speed: np.ndarray, towards: np.ndarray) -> np.ndarray:
+    """Eastward and northward wind, stacked, from the direction blown towards in degrees from north."""
+    speed = np.where((speed >= 0) & (speed <= MAX_SPEED) & (np.abs(towards) <= 720), speed, np.nan)
+    return np.stack([speed * np.sin(np.radians(towards)), speed * np.cos(np.radians(towards))])
+
+
+def flag_bits(flag: np.ndarray) -> np.ndarray:
+    """Quality flags that were read as floats, as integers; a missing flag has every bit set."""
+    return np.where(np.isfinite(flag) & (flag >= 0), flag, _ALL_BITS).astype(np.int64)
+
+
+def knmi_rejects(flag: np.ndarray) -> np.ndarray:
+    """Where KNMI advises against a cell, or its flag is missing."""
+    bits = flag_bits(flag)
+    monitoring_event = (bits & (_MONITORING_EVENT | _MONITORING_UNUSED)) == _MONITORING_EVENT
+    return ((bits & _REJECT_BITS) != 0) | monitoring_event
+
+
+def check_size(path: Path, values: int) -> None:
+    if values > MAX_CELLS:
+        raise InputError(f"{path} exceeds the limit of {MAX_CELLS:,} cells; give one orbit to a file")
