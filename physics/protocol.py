@@ -1,0 +1,89 @@
+"""What every forward operator offers: DDMs from winds, or their linearisation.
+
+Power is float32 watts, (n, 17, 11). A DDM is NaN if its geometry is not valid, if its footprint reaches
+past the grid, or if a wind in it is not finite; its derivatives are then zero.
+Per-node arrays follow `Footprints`: one entry for each node of each DDM's box.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from .constants import DELAYS, DOPPLERS
+from .footprints import Footprints
+from .grid import Grid
+from .observations import Geometry
+
+
+class Linearisation(Protocol):
+    """DDMs at one wind field, with their derivatives to the wind speed at the nodes."""
+
+    @property
+    def power(self) -> np.ndarray: ...
+
+    @property
+    def footprints(self) -> Footprints: ...
+
+    def tangent(self, change: np.ndarray) -> np.ndarray:
+        """The change of power (n, 17, 11) for a small change of speed (entries,), in m/s."""
+        ...
+
+    def adjoint(self, weights: np.ndarray) -> np.ndarray:
+        """The derivatives (m, entries) of m weighted sums over each DDM's bins, given as (n, m, 17, 11)."""
+        ...
+
+    def jacobian(self) -> np.ndarray:
+        """Watts per m/s, (entries, 17, 11)."""
+        ...
+
+
+class Batch(Protocol):
+    """DDMs whose geometry has been worked out, ready for any number of wind fields."""
+
+    @property
+    def footprints(self) -> Footprints: ...
+
+    @property
+    def emulated(self) -> np.ndarray:
+        """For each DDM, whether the emulator serves it."""
+        ...
+
+    def power(self, speed: np.ndarray) -> np.ndarray:
+        """DDMs for a wind speed at each entry of the footprints, in m/s."""
+        ...
+
+    def linearise(self, speed: np.ndarray) -> Linearisation:
+        """The same with derivatives."""
+        ...
+
+
+class DdmOperator(ABC):
+    """A forward operator. Wind speeds are in m/s on the grid, (rows, columns), bilinear between nodes."""
+
+    name: str
+    batch_size: int
+    """How many DDMs to prepare at once so that a linearisation stays in the processor's cache."""
+
+    @abstractmethod
+    def prepare(self, geometry: Geometry, grid: Grid, speed: np.ndarray) -> Batch:
+        """Work out the geometry. `speed` only decides which method serves each DDM, if there is a choice."""
+
+    def batches(self, geometry: Geometry, grid: Grid, speed: np.ndarray) -> Iterator[tuple[slice, Batch]]:
+        """Prepare any number of DDMs, `batch_size` at a time."""
+        for start in range(0, len(geometry), self.batch_size):
+            rows = slice(start, min(start + self.batch_size, len(geometry)))
+            yield rows, self.prepare(geometry[rows], grid, speed)
+
+    def power(self, geometry: Geometry, grid: Grid, speed: np.ndarray) -> np.ndarray:
+        """Modelled DDMs in watts, (n, 17, 11)."""
+        power = np.empty((len(geometry), DELAYS, DOPPLERS), np.float32)
+        for rows, batch in self.batches(geometry, grid, speed):
+            power[rows] = batch.power(batch.footprints.take(speed))
+        return power
+
+    def linearise(self, geometry: Geometry, grid: Grid, speed: np.ndarray) -> Linearisation:
+        """Modelled DDMs and their derivatives, in one batch."""
+        batch = self.prepare(geometry, grid, speed)
+        return batch.linearise(batch.footprints.take(speed))
