@@ -8,7 +8,7 @@ Angles and lengths are in radians.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct
+from scipy.special import roots_legendre
 
 from ..physics.jit import inlined, kernel
 
@@ -19,7 +19,7 @@ _EDGE = float(np.exp(-0.5 * _REACH**2))  # taken off the bell, so that winds fal
 
 
 class Lattice(NamedTuple):
-    """Evenly spaced rings of latitude from the south, each with evenly spaced centres from longitude 0."""
+    """Rings at Gaussian latitudes from the south, each with evenly spaced centres from longitude 0."""
 
     width: float
     reach: float  # as an arc
@@ -30,9 +30,10 @@ class Lattice(NamedTuple):
 
 def lattice_for(width: float) -> Lattice:
     rings = int(np.ceil(np.pi / (_SPACING * width)))
-    latitude = (np.arange(rings) + 0.5) * np.pi / rings - np.pi / 2
+    sines, weights = roots_legendre(rings)  # Evenly spaced rings would err by 10 % at a pole.
+    latitude = np.arcsin(sines)
     centres = np.ceil(2 * rings * np.cos(latitude)).astype(np.int64) + _SPARE_CENTRES
-    area = 2 * np.pi * _fejer_weights(rings) / centres
+    area = 2 * np.pi * weights / centres
     reach = 2 * np.arcsin(min(1.0, _REACH * width / 2))
     arc = (np.arange(200) + 0.5) * reach / 200
     slope = (np.exp((np.cos(arc) - 1) / width**2) - _EDGE) * np.sin(arc)
@@ -40,18 +41,10 @@ def lattice_for(width: float) -> Lattice:
     return Lattice(width, reach, latitude, np.concatenate([[0], np.cumsum(centres)]), np.sqrt(area / energy))
 
 
-def _fejer_weights(rings: int) -> np.ndarray:
-    """Weights of the rings in an integral over sin(latitude). Plain band areas err by 10 % at a pole."""
-    moments = np.zeros(rings)
-    moments[::2] = 2 / (1 - np.arange(0.0, rings, 2) ** 2)
-    return dct(moments, type=3) / rings
-
-
 @inlined
-def _rings_near(lattice: Lattice, latitude: float) -> tuple[int, int]:
-    rings = len(lattice.latitude)
-    position, reach = (latitude / np.pi + 0.5) * rings - 0.5, lattice.reach / np.pi * rings
-    return max(0, int(np.ceil(position - reach))), min(rings, int(np.floor(position + reach)) + 1)
+def _rings_near(lattice: Lattice, latitude: float) -> range:
+    south, north = latitude - lattice.reach, latitude + lattice.reach
+    return range(np.searchsorted(lattice.latitude, south), np.searchsorted(lattice.latitude, north))
 
 
 @inlined
@@ -88,8 +81,7 @@ def winds_of_eddies(
     centres, values = np.empty(most * len(latitude), np.int32), np.empty(most * len(latitude), np.complex64)
     filled = 0
     for point in range(len(latitude)):
-        low, high = _rings_near(lattice, latitude[point])
-        for ring in range(low, high):
+        for ring in _rings_near(lattice, latitude[point]):
             view = _view(lattice, latitude[point], ring)
             count = lattice.first[ring + 1] - lattice.first[ring]
             step = 2 * np.pi / count
@@ -144,8 +136,7 @@ def paint(
     sines, cosines = np.sin(longitudes), np.cos(longitudes)
     step = longitudes[1] - longitudes[0]
     for row in range(len(latitudes)):
-        low, high = _rings_near(lattice, latitudes[row])
-        for ring in range(low, high):
+        for ring in _rings_near(lattice, latitudes[row]):
             view = _view(lattice, latitudes[row], ring)
             count = lattice.first[ring + 1] - lattice.first[ring]
             for eddy in range(ring_starts[ring], ring_starts[ring + 1]):
