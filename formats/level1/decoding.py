@@ -11,6 +11,7 @@ from .flags import is_rejected, rejecting_bits
 from .granule import (
     BIN_SIZES,
     CORRECTED_FLOOR,
+    FLOOR_CORRECTION,
     NOISE_FLOOR,
     STATIC_EIRP,
     Granule,
@@ -75,9 +76,11 @@ def decode_power(rows: Rows, geometry: Geometry) -> np.ndarray:
         power = power.transpose(0, 2, 1)
     if name == "brcs":
         power *= watts_per_square_metre(geometry).astype(np.float32)[:, None, None]
-    if rows.has(CORRECTED_FLOOR):
+    if rows.has(CORRECTED_FLOOR) or rows.has(FLOOR_CORRECTION):
         # Version 3.1 subtracted a floor lower than the measured one, which leaves a pedestal.
-        pedestal = (rows["ddm_noise_floor"] - rows[CORRECTED_FLOOR]) / _positive(rows["inst_gain"])
+        floor = rows["ddm_noise_floor"]
+        corrected = rows[CORRECTED_FLOOR] if rows.has(CORRECTED_FLOOR) else floor * rows[FLOOR_CORRECTION]
+        pedestal = (floor - corrected) / _positive(rows["inst_gain"])
         power -= pedestal.astype(np.float32)[:, None, None]
     return power
 

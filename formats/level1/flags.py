@@ -71,6 +71,14 @@ def is_rejected(word: np.ndarray, bits: int) -> np.ndarray:
     return missing | (np.where(missing, 0, word).astype(np.int64) & bits != 0)
 
 
+def flag_word(**conditions: np.ndarray) -> np.ndarray:
+    """`quality_flags` from the conditions named. All but nearness to land also set the overall flag."""
+    word = np.int32(0)
+    for meaning, holds in conditions.items():
+        word = word | holds * np.int32(1 << QUALITY_FLAGS.index(meaning) | (meaning != "sp_near_land"))
+    return np.asarray(word)
+
+
 def _masks(attributes: Mapping[str, Any], usual: Sequence[str]) -> dict[str, int]:
     """Subsetters turn these attributes into lists or comma-separated text, or drop them."""
     meanings = re.findall(r"[\w.+@-]+", _as_text(attributes.get("flag_meanings", ""))) or usual

@@ -24,6 +24,8 @@ SPACECRAFT_IDS = (247, 249, 43, 44, 47, 54, 55, 73)
 MAPS = ("power_analog", "brcs")
 NOISE_FLOOR = ("ddm_noise_floor", "inst_gain")
 CORRECTED_FLOOR = "ddm_noise_floor_corrected"
+FLOOR_CORRECTION = "noise_correction"  # the corrected floor over the measured one
+_PEDESTAL = frozenset({CORRECTED_FLOOR, FLOOR_CORRECTION})
 STATIC_EIRP = ("gps_tx_power_db_w", "gps_ant_gain_db_i")
 BIN_SIZES = {"delay_resolution": DELAY_RESOLUTION, "dopp_resolution": DOPPLER_RESOLUTION}
 _END_TO_END_SIMULATOR = 99
@@ -122,7 +124,7 @@ def _needs(version: str | None, geometry_only: bool) -> Iterator[list[tuple[str,
         yield [("quality_flags",)]
         yield [("ddm_snr",), NOISE_FLOOR]
         if version == "3.1":
-            yield [(*NOISE_FLOOR, CORRECTED_FLOOR)]
+            yield [(*NOISE_FLOOR, CORRECTED_FLOOR), (*NOISE_FLOOR, FLOOR_CORRECTION)]
 
 
 def _check_names(variables: Variables, version: str | None, geometry_only: bool) -> None:
@@ -132,9 +134,9 @@ def _check_names(variables: Variables, version: str | None, geometry_only: bool)
             f"{variables.label} is not a CYGNSS Level 1 file: it has no DDMs or their geometry; "
             "give files named like cyg01.ddmi.*.l1.power-brcs.*.nc"
         )
-    needs = list(_needs("3.1" if CORRECTED_FLOOR in names else version, geometry_only))
+    needs = list(_needs("3.1" if _PEDESTAL & names else version, geometry_only))
     unmet = [choices[0] for choices in needs if not any(names.issuperset(choice) for choice in choices)]
-    if missing := [name for choice in unmet for name in choice if name not in names]:
+    if missing := dict.fromkeys(name for choice in unmet for name in choice if name not in names):
         raise InputError(
             f"{variables.label} lacks {', '.join(missing)}; download it again with these variables included"
         )
@@ -193,5 +195,5 @@ def _assumptions(variables: Variables, version: str | None, geometry_only: bool)
     for name, usual in BIN_SIZES.items():
         if _scalar(variables, name) is None:
             yield f"{name} is missing, so the flight receiver's {usual:.9g} is used"
-    if version is None and CORRECTED_FLOOR not in variables.names and not geometry_only:
+    if version is None and not _PEDESTAL & variables.names and not geometry_only:
         yield "the product version is not stated, so the power is taken to have no version 3.1 pedestal"

@@ -1,0 +1,10 @@
+"""Simulated scenes that tests and the examples in the docs share."""
+
+from ddmvar.simulation import simulate
+
+REGION = (15, 27, 158, 172)  # open sea in the trade winds: south, north, west, east
+
+
+def small_scene(folder, **settings):
+    """About 1,000 usable DDMs in the two cycles from 2021-01-21T01:00. Keywords are those of `simulate`."""
+    return simulate(folder, **({"region": REGION} | settings))
