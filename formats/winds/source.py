@@ -1,0 +1,130 @@
+"""Model winds, or other surface fields, at any time and place that a set of files covers."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...physics.errors import InputError
+from ...physics.grid import Grid
+from ..inputs import Inputs, expand_inputs
+from . import timeline
+from .catalogue import Moment, choose_moments, label_of, require_all, scan_inputs
+from .footprint import Bounds, intersection, union
+from .frames import FrameCache
+from .mesh import Mesh
+from .quantities import KNOWN, Quantity, quantity_named, wind_quantities
+from .records import stamp
+
+
+class WindSource:
+    """An index of fields, read as they are needed. It pickles without any that it has read.
+
+    Results have one row for each quantity (u, then v, for winds), in SI units. They are quadratic in time
+    and bilinear in space, and NaN outside the source and beside its masked nodes.
+    """
+
+    def __init__(self, inputs: Inputs | xr.Dataset, quantities: Sequence[Quantity]) -> None:
+        found = _expanded(inputs)
+        self.paths: list[Path] = [] if isinstance(found, xr.Dataset) else found
+        self.label = label_of(found)
+        scan = scan_inputs(found, quantities)
+        require_all(scan, quantities, self.label)
+        moments = choose_moments(scan.records, quantities, self.label)
+        self.times = np.array(list(moments), "datetime64[ns]")
+        self._moments = list(moments.values())
+        self._cache = FrameCache(self._moments, quantities)
+        self.bounds: Bounds = union(map(_shared_bounds, self._moments))
+
+    def covers(self, time: np.datetime64) -> bool:
+        """Whether `time` is within the period and not in a long gap."""
+        return timeline.covers(self.times, np.datetime64(time, "ns"))
+
+    def bounds_at(self, time: np.datetime64) -> Bounds:
+        """South, north, west and east at one time. For a moving nest this is less than `bounds`."""
+        shared = _common(_shared_bounds(self._moments[index]) for index in self._weights(time))
+        if shared is None:
+            raise InputError(
+                f"{self.label} covers different regions before and after {stamp(time)}; "
+                "give the files of one domain"
+            )
+        return shared
+
+    def on_grid(self, time: np.datetime64, grid: Grid) -> np.ndarray:
+        """Float32 (quantities, rows, columns)."""
+        terms = self._terms(time)
+        result = np.empty((len(terms), *grid.shape), np.float32)
+        for out, by_mesh in zip(result, terms, strict=True):
+            for position, (mesh, fields) in enumerate(by_mesh.items()):
+                part = np.empty_like(out) if position else out
+                weights = np.array([weight for weight, _ in fields], np.float32)
+                mesh.fill(part, grid, [values for _, values in fields], weights)
+                if position:
+                    out += part
+        return result
+
+    def at_points(self, time: np.datetime64, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
+        """Float32 (quantities, *shape of the points), for degrees in any longitude convention."""
+        north, east = np.broadcast_arrays(np.asarray(latitude, float), np.asarray(longitude, float))
+        terms = self._terms(time)
+        result = np.zeros((len(terms), north.size), np.float32)
+        for out, by_mesh in zip(result, terms, strict=True):
+            for mesh, fields in by_mesh.items():
+                for weight, values in fields:
+                    out += weight * mesh.at_points(values, north.flatten(), east.flatten())
+        return result.reshape(len(terms), *north.shape)
+
+    def _weights(self, time: np.datetime64) -> dict[int, float]:
+        return timeline.time_weights(self.times, np.datetime64(time, "ns"), self.label)
+
+    def _terms(self, time: np.datetime64) -> list[dict[Mesh, list[tuple[float, np.ndarray]]]]:
+        """For each quantity, the weighted fields by mesh, which differs between times if the nest moves."""
+        weights = self._weights(time)
+        terms = []
+        for fields in zip(*self._cache.frames(list(weights)), strict=True):
+            by_mesh = defaultdict(list)
+            for weight, field in zip(weights.values(), fields, strict=True):
+                by_mesh[field.mesh].append((weight, field.values))
+            terms.append(dict(by_mesh))
+        return terms
+
+
+def open_winds(inputs: Inputs | xr.Dataset, u_var: str | None = None, v_var: str | None = None) -> WindSource:
+    """The 10 m winds in files, folders, globs or a Dataset, found by name or attribute unless named here."""
+    return WindSource(inputs, wind_quantities(u_var, v_var))
+
+
+def open_fields(inputs: Inputs | xr.Dataset, names: Sequence[str]) -> WindSource:
+    """Other fields, in the order of `names`, at the times that have them all.
+
+    `u10`, `v10`, the neutral `u10n` and `v10n` (m/s), `t2m` and `d2m` (K), `sp` (Pa) and `air_density`
+    (kg/m3) are found under any producer's name. Any other name is that variable, as it is stored.
+    """
+    return WindSource(inputs, [quantity_named(name) for name in names])
+
+
+def available_fields(inputs: Inputs | xr.Dataset) -> set[str]:
+    """Which of the names listed under `open_fields` the inputs hold."""
+    return {record.quantity for record in scan_inputs(_expanded(inputs), KNOWN).records}
+
+
+def _expanded(inputs: Inputs | xr.Dataset) -> list[Path] | xr.Dataset:
+    return inputs if isinstance(inputs, xr.Dataset) else expand_inputs(inputs)
+
+
+def _common(boxes: Iterable[Bounds]) -> Bounds | None:
+    first, *others = dict.fromkeys(boxes)
+    start: Bounds | None = first
+    return functools.reduce(lambda shared, other: shared and intersection(shared, other), others, start)
+
+
+def _shared_bounds(moment: Moment) -> Bounds:
+    shared = _common(copies[0].footprint.bounds for copies in moment)
+    if shared is None:
+        labels = " and ".join(dict.fromkeys(copies[0].label for copies in moment))
+        raise InputError(f"the fields of {labels} cover different regions; give matching files")
+    return shared
