@@ -4,15 +4,15 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .evaluation.simulator.scenario import CHANNELS, CYCLE, Box, Scenario, cycle_start
+from .evaluation.simulator.scenario import CHANNELS, CYCLE, Scenario, cycle_start
 from .evaluation.simulator.scene import write_scene
 from .evaluation.simulator.weather import GeneratedWeather, GivenWeather
 from .formats.inputs import Inputs
+from .formats.regions import RegionLike, parse_region
 from .formats.simulated import BACKGROUND, LEVEL1_FILES, SCATTEROMETER_FILES, TRUTH, scene_folder
 from .formats.times import TimeLike, parse_time
 from .formats.winds.source import WindSource, open_winds
@@ -42,7 +42,7 @@ def simulate(
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
-    region: str | Sequence[float] | None = None,
+    region: RegionLike | None = None,
     truth: Inputs | xr.Dataset | None = None,
     u_var: str | None = None,
     v_var: str | None = None,
@@ -80,7 +80,7 @@ def simulate(
     scenario = Scenario(
         start=first,
         end=first + 2 * CYCLE if end is None else parse_time(end),
-        region=(winds.bounds if winds else None) if region is None else _box(region),
+        region=(winds.bounds if winds else None) if region is None else parse_region(region),
         spacecraft=Scenario.spacecraft if spacecraft is None else tuple(np.unique(spacecraft).tolist()),
         channels=channels,
         rate=rate,
@@ -109,13 +109,3 @@ def _first_time(winds: WindSource | None) -> np.datetime64:
     return (
         cycle_start(winds.times[0] + CYCLE - np.timedelta64(1, "ns")) if winds else parse_time(_DEFAULT_START)
     )
-
-
-def _box(region: Any) -> Box:
-    try:
-        south, north, west, east = map(float, region.split(",") if isinstance(region, str) else region)
-        if np.isfinite([south, north, west, east]).all():
-            return south, north, west, east
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{region!r} is not a region; give south, north, west and east, like 5,25,120,150")

@@ -37,7 +37,7 @@ class RandomWind:
         self._fields: dict[int, np.ndarray] = {}
 
     def at(self, seconds: float) -> np.ndarray:
-        """u and v, float32 (2, rows, columns): a blend of the fields before and after that keeps the variance."""
+        """u and v, float32 (2, rows, columns): a blend of two fields that keeps the variance."""
         whole, part = divmod(seconds / self._spectrum.lifetime, 1)
         keys = (int(whole), int(whole) + 1)
         self._fields = {key: self._fields[key] if key in self._fields else self._draw(key) for key in keys}

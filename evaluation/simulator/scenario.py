@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ...formats.winds.footprint import Bounds
 from ...physics.errors import InputError
 from ...physics.grid import Grid
 
 CYCLE = np.timedelta64(20, "m")
 SPACECRAFT = 8
 CHANNELS = 4
-Box = tuple[float, float, float, float]  # south, north, west, east in degrees
 
 _EDGE = 45.0  # degrees of latitude; specular points stay within 43
 _MARGIN = 2.0  # degrees of wind around a region, for the footprints of the DDMs at its edge
@@ -25,7 +25,7 @@ class Scenario:
 
     start: np.datetime64
     end: np.datetime64
-    region: Box | None = None
+    region: Bounds | None = None
     spacecraft: tuple[int, ...] = tuple(range(1, SPACECRAFT + 1))
     channels: int = CHANNELS
     rate: int = 1

@@ -28,7 +28,7 @@ class Counts(NamedTuple):
 def write_scene(
     folder: Path, scenario: Scenario, weather: Weather, settings: str, report: Callable[[int, int, str], None]
 ) -> Counts:
-    """Write every file of a scene in `folder`. `settings` is recorded in each; one cycle is held at a time."""
+    """Write every file of a scene in `folder`. Each records `settings`. One cycle is held at a time."""
     records = usable = 0
     for done, counts in enumerate(_write_cycles(folder, scenario, weather, settings), start=1):
         records, usable = records + counts.records, usable + counts.usable

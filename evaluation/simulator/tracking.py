@@ -14,6 +14,7 @@ from .scenario import Scenario
 DECISION_INTERVAL = 10  # s between the choices of what to track
 
 _LOWEST_ELEVATION = np.radians(12)  # seen from the spacecraft; lower signals reflect outside its beams
+_MISJUDGEMENT = 1.5  # dB; the flight software's gains are coarse, which ends tracks after a few minutes
 _TRAVEL = 1.5  # degrees; more than a specular point moves between two decisions
 
 
@@ -39,7 +40,7 @@ class Tracker:
         self._started = 0
 
     def follow(self, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray, Tracks]:
-        """Advance through rising times. Gives the sample, channel and track of the records near the region."""
+        """Advance through rising times. Gives sample, channel and track of the records near the region."""
         decisions, decision = np.unique(seconds // DECISION_INTERVAL * DECISION_INTERVAL, return_inverse=True)
         merit, nearby = self._survey(decisions)
         best = np.argsort(-merit, axis=1)[:, : self._scenario.channels] + 1
@@ -51,7 +52,7 @@ class Tracker:
         return sample, channel, tracks[entry[decision[sample], channel]]
 
     def _survey(self, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each time and PRN, the range-corrected gain and whether the reflection is near the region."""
+        """For each time and PRN, the estimated range-corrected gain and whether it is near the region."""
         receiver = CYGNSS.state(self._spacecraft - 1, seconds)[0][:, None]
         transmitter = GPS.state(np.arange(len(GPS)), seconds[:, None])[0]
         sine = geodesy.dot(geodesy.unit(transmitter - receiver), geodesy.unit(receiver))
@@ -61,7 +62,8 @@ class Tracker:
         merit[moment, satellite] = np.nan_to_num(reflections.range_corrected_gain(), nan=-np.inf)
         latitude, longitude, _ = geodesy.ecef_to_geodetic(reflections.sp_pos)
         nearby[moment, satellite] = self._scenario.covers(latitude, longitude, _TRAVEL)
-        return merit, nearby
+        period = np.linspace(250, 500, len(GPS))  # s
+        return merit + _MISJUDGEMENT * np.sin(2 * np.pi * seconds[:, None] / period), nearby
 
     def _assign(self, prns: list[int], moment: float) -> list[Tracks]:
         """A PRN keeps its channel for as long as it is among the best."""

@@ -2,9 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -90,7 +89,7 @@ class Level1Archive:
         return power
 
     def read_variable(self, name: str, records: Records) -> np.ndarray:
-        """Any variable with one value per record or sample, as float64; NaN for fill or where it is absent."""
+        """A variable with one value per record or sample, as float64; NaN for fill or where it is absent."""
         values = np.full(len(records), np.nan)
         self._fill(values, (name,), records, lambda rows, _: rows[name])
         return values
@@ -165,16 +164,17 @@ class Level1Archive:
 
 
 def _origins(inputs: Any) -> list[Any]:
-    """Paths and Datasets. A Dataset is told by its attributes, to spare the import of xarray."""
-    single = isinstance(inputs, str | os.PathLike) or hasattr(inputs, "data_vars")
-    items = [inputs] if single else list(inputs or ())
-    if strange := [
-        item for item in items if not (isinstance(item, str | os.PathLike) or hasattr(item, "data_vars"))
-    ]:
-        raise InputError(f"a {type(strange[0]).__name__} is not Level 1 input; give paths or xarray Datasets")
-    paths = [item for item in items if not hasattr(item, "data_vars")]
-    files: list[Path] = expand_inputs(paths) if paths else []
-    return [*files, *(item for item in items if hasattr(item, "data_vars"))]
+    """Files, then Datasets. A Dataset is told by its attributes, to spare the import of xarray."""
+    several = isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "dims")
+    paths, datasets = [], []
+    for item in inputs if several else [] if inputs is None else [inputs]:
+        if isinstance(item, str | os.PathLike):
+            paths.append(item)
+        elif hasattr(item, "data_vars"):
+            datasets.append(item)
+        else:
+            raise InputError(f"a {type(item).__name__} is not Level 1 input; give paths or xarray Datasets")
+    return [*(expand_inputs(paths) if paths else ()), *datasets]
 
 
 def _report_assumptions(granules: Sequence[Granule]) -> None:

@@ -1,4 +1,4 @@
-"""Simulated DDMs in the layout of Level 1 version 2.1: its names, types, fill values, chunks and compression."""
+"""Simulated DDMs as Level 1 version 2.1 has them: names, types, fill values, chunks and compression."""
 
 from dataclasses import dataclass
 from pathlib import Path
