@@ -24,6 +24,7 @@ from .inputs import PathLike, is_side_file, is_zarr_store
 Kind = Literal["netcdf", "grib", "bufr", "zarr", "zip", "gzip"]
 
 MAX_UNPACKED_BYTES = 64 * 2**30
+MAX_EXPANSION = 200  # times the packed size, once past a GiB
 MAX_ARCHIVE_MEMBERS = 100_000
 
 # The netCDF and HDF5 libraries are not thread-safe. Hold this from opening a file until it is closed.
@@ -113,6 +114,7 @@ class _Archive:
         # Unlike atexit, this also runs in worker processes, and only in the one that made the folder.
         remove = Finalize(self, shutil.rmtree, (self._folder, True), exitpriority=0)
         self._label, self._bytes = str(path), 0
+        self._limit = min(MAX_UNPACKED_BYTES, max(2**30, MAX_EXPANSION * path.stat().st_size))
         try:
             self.members = self._unpack(path, self._label, depth=0)
         except BaseException:
@@ -132,6 +134,11 @@ class _Archive:
             raise InputError(f"{label} is a truncated or damaged {kind} file; download it again") from None
         except RuntimeError:
             raise InputError(f"{label} is encrypted or oddly compressed; unpack it first") from None
+        except OSError as error:
+            raise InputError(
+                f"{label} could not be unpacked in {self._folder.parent} ({error.strerror or error}); "
+                "unpack it yourself, or set TMPDIR to a folder with more room"
+            ) from None
         if not parts:
             raise InputError(f"{label} is an archive with no data files in it; download it again")
         return [member for part, name in parts for member in self._unpack(part, name, depth + 1)]
@@ -163,10 +170,10 @@ class _Archive:
 
     def _count(self, size: int) -> None:
         self._bytes += size
-        if self._bytes > MAX_UNPACKED_BYTES:
+        if self._bytes > self._limit:
             raise InputError(
-                f"{self._label} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB; "
-                "unpack it yourself"
+                f"{self._label} unpacks to more than the limit of {self._limit / 2**30:.3g} GiB "
+                "for a file of its size; unpack it yourself"
             )
 
 

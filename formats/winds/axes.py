@@ -37,7 +37,7 @@ class Axis:
     @classmethod
     def of_longitudes(cls, stored: np.ndarray) -> Self:
         """A region begins after the widest stretch without nodes. A repeated meridian is dropped."""
-        wrapped = (stored + SNAP) % 360 - SNAP
+        wrapped = (stored - 360 * np.floor((stored + SNAP) / 360)).round(9)
         order = np.argsort(wrapped, kind="stable")
         order = order[np.diff(wrapped[order], prepend=-np.inf) > SNAP]
         nodes = wrapped[order]

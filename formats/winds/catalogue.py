@@ -108,7 +108,21 @@ def choose_moments(
     if not moments:
         names = " and ".join(quantity.variable or quantity.name for quantity in quantities)
         raise InputError(f"{label} never has {names} for the same time and forecast; give matching files")
+    _require_one_product([moment[0][0] for moment in moments.values()])
     return moments
+
+
+def _require_one_product(records: list[Record]) -> None:
+    """A model may change its resolution. One that changes back is two products shuffled together."""
+    spells = records[:1]
+    for record in records[1:]:
+        if not record.footprint.is_as_fine_as(spells[-1].footprint):
+            if any(record.footprint.is_as_fine_as(earlier.footprint) for earlier in spells):
+                raise InputError(
+                    f"{spells[-1].label} falls among the times of {record.label}, at another resolution; "
+                    "give the files of one model and one domain"
+                )
+            spells.append(record)
 
 
 def _best_run(records: list[Record], names: list[str]) -> list[Record]:

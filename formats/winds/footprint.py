@@ -1,5 +1,6 @@
 """The box that a source grid covers."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,6 +18,10 @@ class Footprint(NamedTuple):
 
     def matches(self, other: "Footprint") -> bool:
         return np.allclose([*self.bounds, *self.spacing], [*other.bounds, *other.spacing], rtol=0, atol=2e-3)
+
+    def is_as_fine_as(self, other: "Footprint") -> bool:
+        """Loosely, since a nest's spacing in degrees drifts as it moves."""
+        return math.isclose(self.spacing[0], other.spacing[0], rel_tol=0.2)
 
 
 def box(south: float, north: float, west: float, east: float) -> Bounds:

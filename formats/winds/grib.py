@@ -18,6 +18,7 @@ from .grib_messages import Entry, Location, entries
 from .quantities import Conversion, Quantity, plain
 from .records import Field, Origin, Record, Scan, release_of
 
+_ENSEMBLE_MEANS = (0, 1, 6)  # in GRIB 2 code table 4.7
 _GENERIC_NAMES = {"u": "u10", "v": "v10", "t": "t2m", "dpt": "d2m"}
 
 
@@ -117,9 +118,8 @@ class GribScanner:
     ) -> None:
         label, name = origin.label, parameter.short_name
         with _decoding(entry.header, label) as handle:
-            if (statistic := key(handle, "stepType", "instant")) != "instant":
-                remark = f"{label}: {name} is taken over a period ({statistic}); give instantaneous fields"
-                self._scan.remarks.append(remark)
+            if statistic := _statistic(handle):
+                self._scan.remarks.append(f"{label}: {name} is {statistic}; give instantaneous fields")
                 return
             time, start = _time(handle, "validity"), _time(handle, "data")
             member, release = key(handle, "perturbationNumber"), release_of(key(handle, "expver", ""))
@@ -131,6 +131,14 @@ class GribScanner:
         footprint = self._footprints[entry.grid]
         record = Record(quantity.name, name, label, time, footprint, address, time - start, member, release)
         self._scan.records.append(record)
+
+
+def _statistic(handle: int) -> str | None:
+    """What a field is, if it bears a quantity's name without being its value at one time."""
+    if (step_type := key(handle, "stepType", "instant")) != "instant":
+        return f"taken over a period ({step_type})"
+    is_spread = key(handle, "derivedForecast") not in _ENSEMBLE_MEANS or key(handle, "marsType", "") == "es"
+    return "an ensemble's spread" if is_spread else None
 
 
 def _one_level(

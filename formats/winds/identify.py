@@ -18,7 +18,7 @@ _ANOTHER_FIELD = re.compile(
     r"|variance|difference|correction|divergence|curl|count|max|maximum|min|minimum)\b"
 )
 _ANOTHER_LEVEL = re.compile(
-    r"\b(sigma|hybrid|isobaric|pressure|tropopause|trop|layer|pbl|vorticity|altitude|hpa|mb|model level)\b"
+    r"\b(sigma|hybrid|isobaric\w*|pressure|tropopause|trop|layer|pbl|vorticity|altitude|hpa|mb)\b"
 )
 _VERTICAL = re.compile(r"(height|lev|plev|alt|isobaric|pressure_?level|hybrid|sigma|bottom_top|lv_|z$)", re.I)
 

@@ -19,7 +19,8 @@ class Mesh(ABC):
     footprint: Footprint
 
     def __init__(self, *coordinates: np.ndarray) -> None:
-        self._digest = hashlib.sha256(b"|".join(np.round(part, 5).tobytes() for part in coordinates)).digest()
+        rounded = (np.rint(part * 1e5).astype(np.int32).tobytes() for part in coordinates)
+        self._digest = hashlib.sha256(repr(coordinates[0].shape).encode() + b"".join(rounded)).digest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Mesh) and self._digest == other._digest

@@ -48,7 +48,7 @@ def _why_not(times: np.ndarray, time: np.datetime64) -> str:
     after = int(np.searchsorted(times, time))
     if 0 < after < times.size:
         return (
-            f"has a gap from {stamp(times[after - 1])} to {stamp(times[after])}, and {stamp(time)} lies in it; "
+            f"has a gap from {stamp(times[after - 1])} to {stamp(times[after])}, around {stamp(time)}; "
             f"add files, so that fields are at most {LONGEST_STEP} apart"
         )
     period = f"{stamp(times[0])} to {stamp(times[-1])}" if times.size > 1 else f"only {stamp(times[0])}"

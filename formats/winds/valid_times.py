@@ -77,8 +77,9 @@ def _is_start(clock: Variable) -> bool:
 
 def _starts_steps(clock: Variable, step: Variable) -> bool:
     """Whether a time beside a forecast step is the forecast's start, when no attribute says that it is."""
-    own_dimension = not set(step.dims) <= set(clock.dims)
-    return own_dimension or (clock.text("standard_name") != "time" and step.name != "forecast_period")
+    if step.dims:
+        return not set(step.dims) <= set(clock.dims)
+    return clock.text("standard_name") != "time" and step.name != "forecast_period"
 
 
 def _wrf_times(store: Store, variable: Variable) -> Variable | None:
