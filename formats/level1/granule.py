@@ -81,7 +81,7 @@ class Granule:
                 raise InputError(f"{name} holds no sample with a valid time; leave it out")
             return cls(
                 name,
-                origin,
+                origin.absolute() if isinstance(origin, Path) else origin,  # A worker starts elsewhere.
                 version,
                 _spacecraft(variables),
                 times.min(),

@@ -19,6 +19,7 @@ from .timestamps import SECOND, UTC_TIME, sampling_interval
 from .variables import CHUNK_SAMPLES, conventional_fill
 
 _CHANNELS = 4
+_DECIBEL = "0.1 lg(re 1)"  # the mission writes dB, which CF does not know
 _SIZES = {"ddm": _CHANNELS, "delay": DELAYS, "doppler": DOPPLERS}
 
 
@@ -31,6 +32,9 @@ _PER_SAMPLE = {
     **_vector("sc_pos", "meter", "spacecraft position"),
     **_vector("sc_vel", "meter s-1", "spacecraft velocity"),
     **{f"sc_{angle}": ("f4", "radian", f"spacecraft {angle}") for angle in ("roll", "pitch", "yaw")},
+    "sc_lat": ("f4", "degrees_north", "spacecraft latitude"),
+    "sc_lon": ("f4", "degrees_east", "spacecraft longitude"),
+    "sc_alt": ("i4", "meter", "spacecraft height above the ellipsoid"),
 }
 _PER_RECORD = {
     "prn_code": ("i1", "1", "GPS PRN code; 0 is idle"),
@@ -45,12 +49,12 @@ _PER_RECORD = {
     "sp_inc_angle": ("f4", "degree", "incidence angle"),
     "sp_theta_body": ("f4", "degree", "specular point angle off the body's z axis"),
     "sp_az_body": ("f4", "degree", "specular point azimuth in the body frame"),
-    "sp_rx_gain": ("f4", "dBi", "receiver antenna gain towards the specular point"),
+    "sp_rx_gain": ("f4", _DECIBEL, "receiver antenna gain towards the specular point in dBi"),
     "gps_eirp": ("f4", "watt", "transmitter EIRP"),
     "rx_to_sp_range": ("i4", "meter", "receiver to specular point range"),
     "tx_to_sp_range": ("i4", "meter", "transmitter to specular point range"),
     "fresnel_coeff": ("f4", "1", "Fresnel power reflection coefficient"),
-    "ddm_snr": ("f4", "dB", "peak over noise floor"),
+    "ddm_snr": ("f4", _DECIBEL, "peak over noise floor in dB"),
     "ddm_noise_floor": ("f4", "1", "noise floor in counts"),
     "inst_gain": ("f4", "1", "instrument gain in counts per watt"),
     "brcs_ddm_sp_bin_delay_row": ("f4", "1", "zero-based fractional delay bin of the specular point"),
@@ -108,6 +112,7 @@ class Level1Writer:
         span = slice(self._written, self._written + len(samples))
         self._written = span.stop
         per_sample = [*np.rint(samples.position).T, *np.rint(samples.velocity).T, *samples.attitude.T]
+        per_sample += geodesy.ecef_to_geodetic(samples.position)
         with writing(self._path):
             for name, values in zip(_PER_SAMPLE, per_sample, strict=True):
                 self._file[name][span] = values
@@ -136,9 +141,11 @@ class Level1Writer:
             self._file.createDimension(name, size)
         for name, (kind, units, meaning) in (_PER_SAMPLE | _PER_RECORD).items():
             rank = 1 if name in _PER_SAMPLE else 4 if name == "power_analog" else 2
-            self._create(name, kind, rank, conventional_fill(name), {"long_name": meaning, "units": units})
-        self._file["sp_lat"].standard_name = LATITUDE_ATTRIBUTES["standard_name"]
-        self._file["sp_lon"].standard_name = LONGITUDE_ATTRIBUTES["standard_name"]
+            prefix = "sc" if rank == 1 else "sp"
+            located = {f"{prefix}_lat": LATITUDE_ATTRIBUTES, f"{prefix}_lon": LONGITUDE_ATTRIBUTES}
+            attributes = located.get(name, {"coordinates": " ".join([UTC_TIME, *located])})
+            attributes = attributes | {"long_name": meaning, "units": units}
+            self._create(name, kind, rank, conventional_fill(name), attributes)
         masks = (1 << np.arange(len(QUALITY_FLAGS))).astype(np.int32)
         self._file["quality_flags"].setncatts({"flag_masks": masks, "flag_meanings": " ".join(QUALITY_FLAGS)})
 

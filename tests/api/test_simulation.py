@@ -4,11 +4,13 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+from cf_checker import assert_cf_compliant
 from granules import assert_same, read_all
 from scenes import REGION, small_scene
 from scipy.spatial import KDTree
 
 from ddmvar.evaluation.land import is_land
+from ddmvar.formats.level1.archive import Level1Archive
 from ddmvar.formats.scatterometer.swath import read_swath
 from ddmvar.formats.winds.source import open_winds
 from ddmvar.physics.antenna import synthetic_patterns
@@ -62,6 +64,11 @@ def test_the_counts_are_those_of_the_files_and_all_are_marked(scene):
             assert file.title.startswith("SIMULATED") and json.loads(file.simulation_settings)["seed"] == 0
 
 
+def test_every_kind_of_file_passes_the_cf_checker(scene):
+    for path in (scene.level1[0], scene.scatterometer[0], scene.background, scene.truth):
+        assert_cf_compliant(path)
+
+
 def test_the_layout_is_that_of_a_real_granule(scene, data):
     with netCDF4.Dataset(scene.level1[0]) as ours, netCDF4.Dataset(next(data.glob("cygnss/*.nc"))) as real:
         assert ours["power_analog"].chunking() == [1000, 4, 17, 11]
@@ -70,7 +77,7 @@ def test_the_layout_is_that_of_a_real_granule(scene, data):
         for name, variable in ours.variables.items():
             assert (variable.dtype, variable.dimensions) == (real[name].dtype, real[name].dimensions)
             assert getattr(variable, "_FillValue", None) == getattr(real[name], "_FillValue", None)
-            if "units" in real[name].ncattrs():
+            if getattr(real[name], "units", "dB") not in ("dB", "dBi"):
                 assert variable.units.split(" since")[0] == real[name].units.split(" since")[0]
 
 
@@ -87,8 +94,7 @@ def test_without_errors_the_maps_are_the_operators_on_the_truth(pattern, tmp_pat
 def test_each_track_has_a_bias_of_its_own(tmp_path):
     records, measured, modelled = measured_and_modelled(small_scene(tmp_path, noise=0, track_bias=1))
     error = 10 * np.log10(measured.sum(axis=(1, 2)) / modelled.sum(axis=(1, 2)))
-    link = records.geometry.spacecraft * 100 + records.geometry.prn
-    tracks = [error[link == number] for number in np.unique(link)]
+    tracks = np.split(error, np.flatnonzero(np.abs(np.diff(records.time)) > np.timedelta64(8, "s")) + 1)
     assert max(track.std() for track in tracks) < 0.25
     assert 0.4 < np.std([track.mean() for track in tracks]) < 2
 
@@ -136,14 +142,18 @@ def test_two_hertz_over_midnight_and_land(tmp_path):
     assert land.any() and records.flagged[land].all() and np.median(records.snr[land]) < 1
 
 
+def tracks_of(scene):
+    """Spacecraft, PRN, first time and length of every track."""
+    with Level1Archive.open(scene.level1) as archive:
+        records = archive.read(scene.start, scene.end)
+        track = records.source * 1000 + archive.read_variable("track_id", records)
+    _, first, length = np.unique(track, return_index=True, return_counts=True)
+    starts = records[first]
+    return set(zip(starts.geometry.spacecraft, starts.geometry.prn, starts.time, length, strict=True))
+
+
 def test_a_share_of_the_tracks_is_kept_whole(scene, tmp_path):
-    everything, some = (
-        read_all(scene.level1)[0],
-        read_all(small_scene(tmp_path, track_fraction=0.4).level1)[0],
-    )
-    links = [records.geometry.spacecraft * 100 + records.geometry.prn for records in (everything, some)]
-    assert 0 < len(some) < 0.8 * len(everything)
-    np.testing.assert_array_equal(some.time, everything.time[np.isin(*links)])
+    assert set() < tracks_of(small_scene(tmp_path, track_fraction=0.4)) < tracks_of(scene)
 
 
 @pytest.mark.parametrize("times", [["2020-05-01"], ["2021-01-21T01:00", "2021-01-21T02:00"]])
@@ -221,7 +231,7 @@ def test_the_users_own_files_are_never_replaced(tmp_path):
 
 
 def test_the_command(cli, scene, tmp_path):
-    run = cli("simulate", "-o", tmp_path, "--region", BOX, "--json")
+    run = cli("simulate", "-o", tmp_path, "--region", BOX, "--spacecraft", "2,3,4", "--json")
     assert (
         run.code == 0 and json.loads(run.out).items() >= {"usable": scene.usable, "simulated": True}.items()
     )

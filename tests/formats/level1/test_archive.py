@@ -99,8 +99,10 @@ def test_files_are_closed_once_the_walk_has_left_them(tmp_path):
     netCDF4.Dataset(second, "a").close()
 
 
-def test_a_pickle_carries_no_data_and_reads_the_same(tmp_path):
-    archive = Level1Archive.open(saved(granule(), tmp_path / "a.nc"))
+def test_a_pickle_carries_no_data_and_reads_the_same_from_another_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    archive = Level1Archive.open(saved(granule(), "a.nc"))
+    monkeypatch.chdir(tmp_path.parent)
     records = archive.read(archive.start, archive.end)
     assert len(pickle.dumps(archive)) < 2000
     copy = pickle.loads(pickle.dumps(archive))
