@@ -70,13 +70,13 @@ class _Address(NamedTuple):
         chunk = variable.chunks.get(along, 1)
         length = min(chunk, READ_AHEAD_BYTES // (4 * _field_size(variable, positions)))
         if length < 2:
-            return variable.stored(positions.index(variable, at))
+            return variable.stored(positions.selection(variable, at))
         first = at[along] - at[along] % chunk % length
         key = (self.indices[:-1], first)
         if kept.get("layout") is not layout or kept["key"] != key:
             kept.update(layout=None, block=None)
             span = slice(first, min(first + length, first - first % chunk + chunk))
-            block = variable.stored(positions.index(variable, {**at, along: span}))
+            block = variable.stored(positions.selection(variable, {**at, along: span}))
             axis = [dim for dim in variable.dims if dim in (along, *positions.dims)].index(along)
             kept.update(layout=layout, key=key, block=np.moveaxis(block, axis, 0))
         return kept["block"][at[along] - first]
@@ -146,7 +146,8 @@ class ArrayScanner:
         footprint: Footprint | None = None
         for index in np.ndindex(valid.shape):
             at = dict(zip(layout.dims, chosen + index, strict=True))
-            if np.isnat(valid[index]) or _is_wrf_start(store, layout, at, leads[index]):
+            lead = max(int(leads[index].astype(np.int64)), 0)
+            if np.isnat(valid[index]) or (lead == 0 and _is_wrf_start(store, layout, at)):
                 continue
             if moving or footprint is None:
                 footprint = _mesh(store, layout.positions, at, self._kept).footprint
@@ -157,7 +158,7 @@ class ArrayScanner:
                 int(valid[index].astype(np.int64)),
                 footprint,
                 _Address(layout, chosen + index),
-                lead=max(int(leads[index].astype(np.int64)), 0),
+                lead=lead,
                 member=int(member) if str(member := members.at(at)).isdigit() else 0,
                 release=release_of(suffix[1] if suffix else releases.at(at)),
             )
@@ -189,12 +190,12 @@ def _choices(store: Store, variable: Variable, dim: str, quantity: Quantity) -> 
     )
 
 
-def _is_wrf_start(store: Store, layout: _Layout, at: dict[str, int], lead: np.timedelta64) -> bool:
+def _is_wrf_start(store: Store, layout: _Layout, at: dict[str, int]) -> bool:
     """WRF can write zeros for the 10 m wind at its first time, before the surface scheme has run."""
-    if lead or "SIMULATION_START_DATE" not in store.attrs or not is_wrf(store):
+    if "SIMULATION_START_DATE" not in store.attrs or not is_wrf(store):
         return False
     pair = [store.variables[name] for name in ("U10", "V10") if name in store.variables]
-    return bool(pair) and not any(part.stored(layout.positions.index(part, at)).any() for part in pair)
+    return bool(pair) and not any(part.stored(layout.positions.selection(part, at)).any() for part in pair)
 
 
 def _warn_if_turned(mesh: Mesh, where: str) -> None:

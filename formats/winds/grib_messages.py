@@ -111,6 +111,8 @@ def _grib2(file: BinaryIO, start: int, indicator: bytes) -> tuple[list[Entry], i
         elif number == 6 and lead[5] == 254 and bitmap:  # "The bitmap given earlier applies."
             spans[6] = bitmap
         elif number == 7:
+            if heads[5][5:9] > heads[3][6:10]:  # More values than nodes: ecCodes would allocate them all.
+                raise ValueError
             header = _grib2_message(
                 indicator, b"".join(heads[key] for key in sorted(heads)) + _EMPTY_GRIB2_DATA
             )

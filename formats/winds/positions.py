@@ -40,7 +40,7 @@ class Positions(NamedTuple):
             return Reduced(latitude, longitude, label)
         return (Rectilinear if latitude.ndim == 1 else mesh_of_nodes)(latitude, longitude, label)
 
-    def index(self, variable: Variable, at: Mapping[str, int | slice]) -> Index:
+    def selection(self, variable: Variable, at: Mapping[str, int | slice]) -> Index:
         return tuple(slice(None) if dim in self.dims else at.get(dim, 0) for dim in variable.dims)
 
     def oriented(self, variable: Variable, field: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ class Positions(NamedTuple):
         return field if stored == self.dims else field.T
 
     def _degrees(self, coordinate: Variable, at: Mapping[str, int]) -> np.ndarray:
-        values = self.oriented(coordinate, coordinate.numbers(self.index(coordinate, at)))
+        values = self.oriented(coordinate, coordinate.numbers(self.selection(coordinate, at)))
         return np.degrees(values) if coordinate.text("units").lower().startswith("rad") else values
 
 

@@ -73,4 +73,4 @@ def release_of(expver: object) -> int:
 
 def stamp(time: int | np.datetime64) -> str:
     """A time as messages give it."""
-    return str(np.datetime64(time, "ns").astype("datetime64[s]")).removesuffix(":00")
+    return str(np.array(time, "datetime64[ns]").astype("datetime64[s]")).removesuffix(":00")

@@ -64,25 +64,34 @@ def _interpolate(
     longitude: np.ndarray,
 ) -> None:
     """`longitude` has a row for each row of `out`, or one for them all."""
+    starts, counts, wests, steps, periodic = rows
+    pair = np.empty((2, out.shape[1]), np.float32)
     for row in range(out.shape[0]):
         points = longitude[row % longitude.shape[0]]
+        for side, source in enumerate((low[row], high[row])):
+            parallel = values[starts[source] : starts[source] + counts[source]]
+            _along(pair[side], parallel, points, wests[source], steps[source], periodic[source])
         for column in range(out.shape[1]):
-            below = _along(values, rows, low[row], points[column])
-            out[row, column] = below + up[row] * (_along(values, rows, high[row], points[column]) - below)
+            out[row, column] = pair[0, column] + up[row] * (pair[1, column] - pair[0, column])
 
 
 @inlined
-def _along(values: np.ndarray, rows: tuple[np.ndarray, ...], row: int, longitude: float) -> float:
-    start, count, step = rows[0][row], rows[1][row], rows[3][row]
-    eastward = longitude - rows[2][row] + SNAP
-    eastward -= 360 * np.floor(eastward / 360)
-    if np.isnan(eastward):
-        return np.nan
-    left = max(int(eastward / step), 0)
-    beyond = eastward - SNAP - left * step
-    right = left if beyond <= SNAP else left + 1
-    if right >= count:
-        if not rows[4][row]:
-            return np.nan
-        left, right = left % count, right % count
-    return values[start + left] + beyond / step * (values[start + right] - values[start + left])
+def _along(
+    out: np.ndarray, values: np.ndarray, longitude: np.ndarray, west: float, step: float, periodic: bool
+) -> None:
+    """Linear values along one parallel."""
+    count = values.size
+    for point in range(out.size):
+        out[point] = np.nan
+        eastward = longitude[point] - west + SNAP
+        eastward -= 360 * np.floor(eastward / 360)
+        if np.isnan(eastward):
+            continue
+        left = max(int(eastward / step), 0)
+        beyond = eastward - SNAP - left * step
+        right = left if beyond <= SNAP else left + 1
+        if right >= count:
+            if not periodic:
+                continue
+            left, right = left % count, right % count
+        out[point] = values[left] + beyond / step * (values[right] - values[left])

@@ -42,7 +42,7 @@ class WindSource:
 
     def covers(self, time: np.datetime64) -> bool:
         """Whether `time` is within the period and not in a long gap."""
-        return timeline.covers(self.times, np.datetime64(time, "ns"))
+        return timeline.covers(self.times, np.datetime64(time))
 
     def bounds_at(self, time: np.datetime64) -> Bounds:
         """South, north, west and east at one time. For a moving nest this is less than `bounds`."""
@@ -79,7 +79,7 @@ class WindSource:
         return result.reshape(len(terms), *north.shape)
 
     def _weights(self, time: np.datetime64) -> dict[int, float]:
-        return timeline.time_weights(self.times, np.datetime64(time, "ns"), self.label)
+        return timeline.time_weights(self.times, np.datetime64(time), self.label)
 
     def _terms(self, time: np.datetime64) -> list[dict[Mesh, list[tuple[float, np.ndarray]]]]:
         """For each quantity, the weighted fields by mesh, which differs between times if the nest moves."""

@@ -9,7 +9,9 @@ def message(sample, name, keys, values, run=0, step=0):
     """`values` is an array, or a function of the latitudes and longitudes that ecCodes gives the nodes."""
     handle = eccodes.codes_grib_new_from_samples(sample)
     dated = {"dataDate": 20210121, "dataTime": 100 * run, "shortName": name, "step": step}
-    for key, value in (dated | keys).items():
+    header = dated | keys
+    packing = header.pop("packingType", "grid_simple")
+    for key, value in header.items():
         eccodes.codes_set(handle, key, value)
     if callable(values):
         size = keys["Ni"] * keys["Nj"] if "Ni" in keys else eccodes.codes_get_size(handle, "values")
@@ -17,6 +19,8 @@ def message(sample, name, keys, values, run=0, step=0):
         values = values(*(eccodes.codes_get_array(handle, key) for key in ("latitudes", "longitudes")))
     eccodes.codes_set(handle, "bitsPerValue", 16)
     eccodes.codes_set_values(handle, np.ravel(values))
+    eccodes.codes_set(handle, "packingType", packing)
+    assert eccodes.codes_get(handle, "packingType") == packing
     encoded = eccodes.codes_get_message(handle)
     eccodes.codes_release(handle)
     return encoded

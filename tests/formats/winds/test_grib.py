@@ -79,12 +79,14 @@ def snake(values):
         {"jPointsAreConsecutive": 1, "change": np.transpose},
         {"alternativeRowScanning": 1, "change": snake},
         {"packingType": "grid_ccsds"},
+        {"packingType": "grid_jpeg"},
+        {"edition": 1, "packingType": "grid_second_order"},
         {"edition": 1, "jDirectionIncrement": 0x8000 + 2000},
         {"edition": 1, "iDirectionIncrement": 250},
     ],
     ids=lambda form: "-".join(form),
 )
-def test_scanning_orders_and_miscoded_increments(opened, form):
+def test_packings_scanning_orders_and_miscoded_increments(opened, form):
     assert_true_wind(opened(wind_messages(**form)), 0)
 
 
@@ -197,6 +199,13 @@ def test_a_cut_file_is_refused(opened, edition, lost):
         opened([whole[:-lost]])
 
 
+def test_an_impossible_count_of_values_is_refused(opened):
+    u, v = wind_messages()
+    count = u.index(b"\x05" + (441).to_bytes(4)) + 1
+    with pytest.raises(InputError, match="damaged"):
+        opened([u[:count], b"\x7f", u[count + 1 :], v])
+
+
 def test_a_header_that_contradicts_itself_is_refused(opened):
     with pytest.raises(InputError, match="scans the other way"):
         opened(wind_messages(jScansPositively=1))
@@ -213,7 +222,8 @@ def test_a_file_replaced_after_the_scan_is_noticed(opened, tmp_path):
 def test_eccodes_lives_with_torch_to_the_end(tmp_path, imports):
     code = (
         f"import sys, {imports}; from ddmvar.formats.winds.source import open_winds;"
-        "winds = open_winds(sys.argv[1]); print(torch.tensor(winds.at_points(winds.times[0], 0, 120)).sum().item())"
+        "winds = open_winds(sys.argv[1]);"
+        "print(torch.tensor(winds.at_points(winds.times[0], 0, 120)).sum().item())"
     )
     path = written(tmp_path / "winds.grib", wind_messages())
     run = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True, check=True)
