@@ -13,6 +13,7 @@ from ..physics.constants import MEAN_EARTH_RADIUS
 from ..physics.errors import InputError
 from ..physics.grid import Grid
 from . import eddies
+from .nodes import distinct_nodes
 from .structure_functions import GaussianScale, StructureFunctions, gaussian_mixture
 
 LENGTH_LIMITS_KM = (10.0, 5000.0)
@@ -111,7 +112,7 @@ class _Scale:
         shares = np.stack(
             [(1 - up) * (1 - across), (1 - up) * across, up * (1 - across), up * across], axis=1
         )
-        coarse, positions = _renumber(corners.ravel(), len(self.latitudes) * columns)
+        coarse, positions = distinct_nodes(corners.ravel())
         return coarse, (4 * np.arange(len(nodes) + 1), positions, shares.ravel())
 
     def paint(self, centres: np.ndarray, amplitudes: np.ndarray, field: np.ndarray) -> None:
@@ -131,7 +132,7 @@ class _ScaleAtNodes:
         starts, centres, values = eddies.winds_of_eddies(
             scale.lattice, scale.latitudes[row], scale.longitudes[column]
         )
-        self.centres, positions = _renumber(centres, scale.lattice.first[-1])
+        self.centres, positions = distinct_nodes(centres)
         self._matrix = starts, positions, values
         self._variances = scale.variances
         self._coarse_nodes = len(coarse)
@@ -148,13 +149,3 @@ class _ScaleAtNodes:
     def winds(self, amplitudes: np.ndarray) -> np.ndarray:
         winds = eddies.product(*self._matrix, amplitudes)
         return eddies.product(*self._refine, winds) if self._refine else winds
-
-
-def _renumber(numbers: np.ndarray, limit: int) -> tuple[np.ndarray, np.ndarray]:
-    """`np.unique` with its inverse for numbers below `limit`, without the sort."""
-    present = np.zeros(limit, bool)
-    present[numbers] = True
-    distinct = np.flatnonzero(present)
-    position = np.empty(limit, np.int32)
-    position[distinct] = np.arange(len(distinct))
-    return distinct, position[numbers]

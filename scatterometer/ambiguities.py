@@ -3,16 +3,18 @@
 import numpy as np
 
 NO_SOLUTION = -1
+_INDISTINCT = 4.0  # two standard deviations
 
 
 def penalties(residual: np.ndarray) -> np.ndarray:
     """Minus the log of each solution's probability over the likeliest's, for residuals (..., solutions).
 
-    A residual is a squared distance in standard deviations. Solutions without one count as equally likely.
+    A residual is a squared distance in standard deviations. Solutions that fit nearly as well as the best, or
+    have no residual, count as equally likely: small differences come from errors of the model function, which
+    neighbours share, and would add up over a swath to evidence that is not there.
     """
-    known = np.nan_to_num(residual, nan=np.inf, posinf=np.inf)
-    best = known.min(axis=-1, keepdims=True)
-    return np.where(np.isfinite(known), known - np.where(np.isfinite(best), best, 0), 0) / 2
+    best = np.fmin.reduce(residual, axis=-1, keepdims=True)
+    return np.fmax(residual - best - _INDISTINCT, 0) / 2
 
 
 def squared_distances(solutions: np.ndarray, wind: np.ndarray) -> np.ndarray:

@@ -42,3 +42,12 @@ def track_components(latitude: np.ndarray, longitude: np.ndarray, wind: np.ndarr
     course = np.arctan2(ahead[..., 2] * np.cos(phi) - outward * np.sin(phi), east)
     turned = (wind[0] + 1j * wind[1]) * np.exp(-1j * course)
     return np.stack([turned.real, turned.imag])
+
+
+def spacing_km(latitude: np.ndarray, longitude: np.ndarray) -> float:
+    """The usual distance between neighbours in the array, or 25 km if no cell has one."""
+    positions = positions_km(latitude, longitude)
+    steps = np.concatenate(
+        [np.linalg.norm(np.diff(positions, axis=axis), axis=-1).ravel() for axis in (0, 1)]
+    )
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 25.0

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from ..physics.jit import inlined, kernel
 from .ambiguities import NO_SOLUTION, cheapest, squared_distances
-from .geometry import positions_km
+from .geometry import positions_km, spacing_km
 
 _HALF_WINDOW = 2
-_BACKGROUND_ERROR = 2.5  # m/s in each component, with room for misplaced fronts
+_BACKGROUND_ERROR = 4.0  # m/s in each component, with room for misplaced fronts
 _NEIGHBOUR_SCATTER = 2.0  # m/s; a mean difference from the neighbours that still inspires confidence
 _CONFIDENCE_GAIN = 0.5
 _MAX_SWEEPS = 40
@@ -36,7 +36,8 @@ def filter_ambiguities(
     confidence = _first_confidence(costs, voters)
     positions = positions_km(latitude, longitude)
     solutions = solutions[0].astype(np.float64) + 1j * solutions[1]
-    reach = _reach_km(positions)
+    # This spans the window, but not the gap between two swaths nor missing rows.
+    reach = 2 * _HALF_WINDOW * spacing_km(latitude, longitude)
     for sweep in range(_MAX_SWEEPS):
         changes = _sweep(positions, reach, solutions, voters, selection, confidence, sweep % 4)
         if sweep >= 3 and not changes:  # Confidence has by now spread from all four corners.
@@ -48,17 +49,10 @@ def _first_confidence(costs: np.ndarray, voters: np.ndarray) -> np.ndarray:
     """High for a solution that fits, lies near the background, has no close rival and has many neighbours."""
     costs = np.where(voters[..., None], costs, 0.0)
     least = costs.min(axis=-1)
-    skill = 1 / np.exp(least[..., None] - costs).sum(axis=-1)
+    probability = 1 / np.exp(least[..., None] - costs).sum(axis=-1)
+    skill = np.maximum(2 * probability - 1, 1e-3) ** 2  # An even chance is worth next to nothing.
     company = ndimage.uniform_filter(voters.astype(float), 2 * _HALF_WINDOW + 1, mode="constant")
     return voters * skill * np.exp(-least) * company
-
-
-def _reach_km(positions: np.ndarray) -> float:
-    """A distance that spans the window, but not the gap between two swaths nor missing rows."""
-    steps = np.concatenate(
-        [np.linalg.norm(np.diff(positions, axis=axis), axis=-1).ravel() for axis in (0, 1)]
-    )
-    return 2 * _HALF_WINDOW * float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
 @kernel

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..inputs import Inputs, expand_inputs
 from ..winds.catalogue import label_of
+from .layout import checked_swath
 from .swath import read_swath, span_of, time_span
 
 SwathInputs = Inputs | xr.Dataset
@@ -17,7 +18,7 @@ class SwathArchive:
     """Files in the order of their first times, or one swath in memory. Files without any time come last."""
 
     def __init__(self, inputs: SwathInputs) -> None:
-        self._swath = inputs if isinstance(inputs, xr.Dataset) else None
+        self._swath = checked_swath(inputs) if isinstance(inputs, xr.Dataset) else None
         if isinstance(inputs, xr.Dataset):
             self.paths: list[Path] = []
             self.spans = np.array([span_of(inputs.time.values)])

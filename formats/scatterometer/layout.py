@@ -27,6 +27,8 @@ import xarray as xr
 from ...physics.errors import InputError
 
 CELLS = ("row", "cell")
+REQUIRED = ("time", "latitude", "longitude", "u", "v", "model_u", "model_v", "accepted", "usable")
+MASKS = ("accepted", "usable", "invertible")
 MAX_CELLS = 20_000_000  # a 6.25 km orbit has one million
 MAX_SPEED = 100.0  # m/s; anything above is an undeclared fill value
 
@@ -64,6 +66,16 @@ def new_swath(
         },
         attrs={"instrument": instrument},
     )
+
+
+def checked_swath(swath: xr.Dataset, label: object = "the dataset") -> xr.Dataset:
+    """A dataset that should be in this layout already, with its masks as booleans, which netCDF lacks."""
+    if missing := [name for name in REQUIRED if name not in swath.variables or swath[name].dims != CELLS]:
+        raise InputError(
+            f"{label} lacks {', '.join(missing)} on (row, cell); "
+            "give a scatterometer product's file, or a whole swath from ddmvar"
+        )
+    return swath.assign({name: swath[name] == 1 for name in MASKS if name in swath})
 
 
 def with_ambiguities(swath: xr.Dataset, winds: np.ndarray, residual: np.ndarray) -> xr.Dataset:

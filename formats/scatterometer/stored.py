@@ -7,7 +7,6 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
 from ..cf import (
     LATITUDE_ATTRIBUTES,
     LONGITUDE_ATTRIBUTES,
@@ -17,11 +16,10 @@ from ..cf import (
     write_dataset,
 )
 from ..inputs import PathLike
-from .layout import check_size
+from .layout import check_size, checked_swath
 
 FORMAT = "swath"
 
-_REQUIRED = ("time", "latitude", "longitude", "u", "v", "model_u", "model_v", "accepted", "usable")
 _MASKS = {
     "accepted": "the cell has a time and a place, and passes quality control",
     "usable": "the cell is accepted and has a selected wind",
@@ -78,13 +76,11 @@ def write_swath(swath: xr.Dataset, path: PathLike) -> None:
     write_dataset(swath.assign(compact), path)
 
 
-def read_stored(file: netCDF4.Dataset, path: Path, only_time: bool = False) -> xr.Dataset:
+def read_stored(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
+    """The swath, whose variables are read only as they are needed and while the file is open."""
     require_format(file.__dict__, path, FORMAT)
-    if missing := [name for name in _REQUIRED if name not in file.variables]:
-        raise InputError(f"{path} lacks {', '.join(missing)}; write it again with `ddmvar scat`")
-    check_size(path, max(variable.size for variable in file.variables.values()))
-    unwanted = [name for name in file.variables if only_time and name != "time"]
-    opened = xr.open_dataset(xr.backends.NetCDF4DataStore(file), drop_variables=unwanted).load()
+    check_size(path, max((variable.size for variable in file.variables.values()), default=0))
+    opened = xr.open_dataset(xr.backends.NetCDF4DataStore(file))
     opened.set_close(None)  # The caller closes the file.
-    swath = opened.drop_encoding().assign_coords(time=opened.time.dt.round("ms"))
-    return swath.assign({name: swath[name] == 1 for name in _MASKS if name in swath})
+    swath = checked_swath(opened, path).drop_encoding()
+    return swath.assign_coords(time=swath.time.copy(data=swath.time.dt.round("ms").values))

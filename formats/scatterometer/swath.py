@@ -26,7 +26,7 @@ def read_swath(path: PathLike) -> xr.Dataset:
             from .bufr import read_bufr  # ecCodes is slow to load.
 
             return read_bufr(source, path)
-        return read_stored(source, path) if _is_ours(source) else read_level2(source, path)
+        return read_stored(source, path).load() if _is_ours(source) else read_level2(source, path)
 
 
 def time_span(path: PathLike) -> tuple[np.datetime64, np.datetime64]:
@@ -38,7 +38,7 @@ def time_span(path: PathLike) -> tuple[np.datetime64, np.datetime64]:
 
             return span_of(bufr_times(source, path))
         if _is_ours(source):
-            return span_of(read_stored(source, path, only_time=True).time.values)
+            return span_of(read_stored(source, path).time.values)
         return span_of(level2_times(source, path))
 
 

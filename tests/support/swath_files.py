@@ -3,8 +3,10 @@
 import eccodes
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from ddmvar.formats.scatterometer.layout import new_swath
+from ddmvar.scatterometer.cmod import sigma0_cmod5n
 
 START = np.datetime64("2021-01-21T01:00", "ns")
 
@@ -99,3 +101,37 @@ def _write_message(stream, cells, values):
     eccodes.codes_set(handle, "pack", 1)
     eccodes.codes_write(handle, stream)
     eccodes.codes_release(handle)
+
+
+def triplets_of(wind):
+    """Exact sigma0, incidence and azimuth (row, cell, 3) of a right-hand ASCAT swath that flies north."""
+    mid = np.broadcast_to(np.linspace(30, 52, wind.shape[2]), wind.shape[1:])
+    incidence = np.stack([mid + 11, mid, mid + 11], axis=-1)
+    azimuth = np.broadcast_to([225.0, 270.0, 315.0], incidence.shape)
+    towards = np.degrees(np.arctan2(*wind))[..., None]
+    return sigma0_cmod5n(np.hypot(*wind)[..., None], towards - azimuth, incidence), incidence, azimuth
+
+
+def vortex(rows=40, cells=21, centre=(20, 10)):
+    """A wind (2, row, cell) that turns around a cell, strongest (14 m/s) 150 km out, on a northward track."""
+    north, east = np.indices((rows, cells)) - np.reshape(centre, (2, 1, 1)) + 0.5
+    radius = np.hypot(north, east)
+    return 28 * 6 * np.stack([-north, east]) / (6**2 + radius**2)
+
+
+def write_vortex_bufr(path, with_model=True):
+    """Noisy triplets of `vortex()`. The model has its centre 110 km away, so it is wrong between the two."""
+    sigma0, incidence, azimuth = triplets_of(vortex())
+    sigma0 = sigma0 * np.random.default_rng(0).normal(1, 0.03, sigma0.shape)
+    model = 0.6 * vortex(centre=(24, 12)) if with_model else None
+    return write_ascat_bufr(path, *track(40, 21), sigma0, incidence, azimuth, model)
+
+
+def steady_winds(times, u=-6.0, v=2.0, **fields):
+    """Uniform gridded fields from 12 S to 12 N and 138 E to 162 E. Each is one value, or one per time."""
+    axes = {"time": times, "latitude": np.arange(-12.0, 13), "longitude": np.arange(138.0, 163)}
+    values = {"u10": u, "v10": v, **fields}
+    ones = np.ones((len(times), 25, 25))
+    return xr.Dataset(
+        {name: (tuple(axes), np.reshape(value, (-1, 1, 1)) * ones) for name, value in values.items()}, axes
+    )
