@@ -22,15 +22,15 @@ def overpass(
     scenario: Scenario, cycle: np.datetime64, targets: np.ndarray, truth: np.ndarray, background: np.ndarray
 ) -> KnmiSwath:
     """The rows, within the grid, of a pass whose right swath crosses the densest of the ECEF `targets`."""
-    count = (cycle - np.datetime64(0, "ns")) // CYCLE
+    count = int((cycle - np.datetime64(0, "ns")) // CYCLE)
     half = int(CYCLE / np.timedelta64(2, "s") * _GROUND_SPEED / _CELL)
     along = _CELL * np.arange(-half, half + 1)
     latitude, longitude = _cells(_busiest(targets), along, ascending=count % 2 == 0)
     wind = scenario.truth_grid.interpolate(truth, latitude, longitude)
-    rows = np.flatnonzero(np.isfinite(wind[0]).any(axis=1))
-    rows = slice(rows[0], rows[-1] + 1)
+    covered = np.flatnonzero(np.isfinite(wind[0]).any(axis=1))
+    rows = slice(covered[0], covered[-1] + 1)
     latitude, longitude, wind = latitude[rows], longitude[rows], wind[:, rows]
-    wind += scenario.random("ascat", count).normal(0, _NOISE, wind.shape)
+    wind = wind + scenario.random("ascat", count).normal(0, _NOISE, wind.shape)
     return KnmiSwath(
         time=cycle + CYCLE // 2 + np.rint(along[rows] / _GROUND_SPEED).astype("timedelta64[s]"),
         latitude=latitude,

@@ -45,8 +45,8 @@ class GivenWeather:
         if len(winds.times) > 1 and (missed := [time for time in centres if not winds.covers(time)]):
             first, last, time = np.datetime_as_string(np.array([*winds.times[[0, -1]], missed[0]]), "m")
             raise InputError(
-                f"{winds.label} runs from {first} to {last} and has no winds for {time}; "
-                "choose a start and an end that it covers"
+                f"{winds.label} has no winds for {time}, which is outside {first} to {last} or in a "
+                "long gap; choose a period that it covers, or give a single time to hold steady"
             )
         self._scenario = scenario
         self._winds = winds

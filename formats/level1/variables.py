@@ -83,7 +83,7 @@ class Variables(ABC):
     def decode(self, name: str, stored: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """Unpack stored values; anything that means "missing" becomes NaN."""
         attributes = self.attributes_of(name)
-        values = stored.astype(dtype)
+        values: np.ndarray = stored.astype(dtype)
         missing = (
             ~(np.abs(values) < _LARGEST_VALUE) if stored.dtype.kind == "f" else np.zeros_like(values, bool)
         )

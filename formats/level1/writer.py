@@ -62,7 +62,7 @@ _PER_RECORD = {
     "quality_flags": ("i4", "1", "quality flags"),
     "power_analog": ("f4", "watt", "received power above the noise floor"),
 }
-_IDLE = {"prn_code": 0, "ddm_ant": 0, "quality_flags": flag_word(channel_idle=np.True_)}
+_IDLE = {"prn_code": 0, "ddm_ant": 0, "quality_flags": flag_word(channel_idle=np.array(True))}
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ class Level1Writer:
         )
         units = {"units": f"seconds since {str(times[0]).replace('T', ' ')}", "calendar": "standard"}
         self._create(UTC_TIME, "f8", 1, None, TIME_ATTRIBUTES | units)[:] = (times - times[0]) / SECOND
-        constants = {
+        constants: dict[str, tuple[str, str, str, Any]] = {
             "ddm": ("i1", "1", "channel index", np.arange(_CHANNELS)),
             "spacecraft_num": ("i1", "1", "spacecraft number", spacecraft),
             "spacecraft_id": ("i2", "1", "spacecraft identifier", SPACECRAFT_IDS[spacecraft - 1]),
