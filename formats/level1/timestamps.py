@@ -72,7 +72,7 @@ def _parse_units(variables: Variables) -> tuple[float, np.datetime64]:
     unit, _, epoch = units.strip().partition(" since ")
     decimals = re.search(r"(?<=\d)\.\d+", epoch)
     try:
-        whole = netCDF4.num2date([0], "seconds since " + re.sub(r"(?<=\d)\.\d+", "", epoch))[0]
+        (whole,) = np.asarray(netCDF4.num2date([0], "seconds since " + re.sub(r"(?<=\d)\.\d+", "", epoch)))
         fraction = np.timedelta64(round(float(decimals[0]) * 1e9) if decimals else 0, "ns")
         return _NANOSECONDS[unit.lower()], np.datetime64(str(whole), "ns") + fraction
     except (KeyError, ValueError, TypeError, IndexError):
