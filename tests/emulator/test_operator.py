@@ -1,0 +1,127 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+import torch
+from conformance import GRID, SPEED, Conformance, cases, relative_error, smooth_field
+from references import brute_force_errors
+
+from ddmvar.emulator.operator import EmulatorOperator
+from ddmvar.physics.antenna import synthetic_patterns
+from ddmvar.physics.grid import Grid
+from ddmvar.physics.operator import PhysicsOperator
+
+emulator, physics = EmulatorOperator(), PhysicsOperator()
+
+
+class TestEmulator(Conformance):
+    @pytest.fixture(params=["flat", "pattern", "half falling back"])
+    def operator(self, request):
+        model = emulator.model
+        if request.param == "half falling back":
+            domain = model.card.domain | {"specular_row": (3.5, 7.0)}
+            model = replace(model, card=model.card.model_copy(update={"domain": domain}))
+        operator = EmulatorOperator(model, synthetic_patterns() if request.param == "pattern" else None)
+        share = operator.prepare(cases(), GRID, SPEED).emulated.mean()
+        assert 0.2 < share < 0.8 if request.param == "half falling back" else share == 1
+        return operator
+
+
+def test_against_brute_force(data):
+    power, _ = brute_force_errors(emulator, data)
+    assert power.max() < 0.01
+
+
+@pytest.mark.parametrize("speed", [1, 60])
+def test_the_corners_of_the_cygnss_ranges_are_served(speed):
+    field = np.full(GRID.shape, speed)
+    for corner in product((0, 65), (430e3, 560e3), (4, 10), (4, 6)):
+        ranges = dict(
+            zip(("incidence", "altitude", "sp_row", "sp_col"), zip(corner, corner, strict=True), strict=True)
+        )
+        geometry = cases(32, **ranges)
+        geometry.prn[:] = np.arange(1, 33)
+        assert emulator.prepare(geometry, GRID, field).emulated.all(), corner
+        assert (
+            relative_error(emulator.power(geometry, GRID, field), physics.power(geometry, GRID, field)).max()
+            < 0.015
+        )
+
+
+@pytest.mark.parametrize(
+    "geometry",
+    [
+        cases(incidence=(72, 74)),
+        cases(altitude=(700e3, 800e3)),
+        cases(sp_row=(11, 13)),
+        cases(sp_col=(1, 3)),
+        replace(cases(), delay_resolution=np.full(24, 0.5)),
+        replace(cases(), doppler_resolution=np.full(24, 250.0)),
+    ],
+)
+def test_geometry_outside_the_domain_goes_to_the_physics(geometry):
+    assert not emulator.prepare(geometry, GRID, SPEED).emulated.any()
+    ours, theirs = (operator.linearise(geometry, GRID, SPEED) for operator in (emulator, physics))
+    np.testing.assert_array_equal(ours.power, theirs.power)
+    np.testing.assert_array_equal(ours.jacobian(), theirs.jacobian())
+
+
+def test_either_rounding_of_the_bin_size_is_served():
+    geometry = replace(cases(2), delay_resolution=np.float32([0.25517267, 0.2551725]).astype(float))
+    assert emulator.prepare(geometry, GRID, SPEED).emulated.all()
+
+
+def test_only_the_ddms_over_a_sharp_front_fall_back():
+    geometry = cases(200, incidence=(0, 40))
+    front = np.where(GRID.longitudes < 25, 4.0, 20.0) * np.ones(GRID.shape)
+    distance = np.abs(np.degrees(np.arctan2(geometry.sp_pos[:, 1], geometry.sp_pos[:, 0])) - 25)
+    emulated = emulator.prepare(geometry, GRID, front).emulated
+    assert emulated[distance > 0.8].all() and not emulated[distance < 0.15].any()
+    alone = [emulator.prepare(geometry[k : k + 1], GRID, front).emulated[0] for k in range(200)]
+    assert alone == emulated.tolist()
+
+
+def test_winds_beyond_the_training_fall_back():
+    assert not emulator.prepare(cases(), GRID, np.full(GRID.shape, 90.0)).emulated.any()
+
+
+def test_a_coarser_grid_is_served_and_a_finer_one_is_not():
+    geometry = cases(60)
+    for step, served in ((0.25, True), (0.5, True), (0.05, False)):
+        grid = Grid.within(-40, 40, 20, 30, step)
+        speed = GRID.interpolate(SPEED, *np.meshgrid(grid.latitudes, grid.longitudes, indexing="ij"))
+        assert (emulator.prepare(geometry, grid, speed).emulated == served).all()
+        ours, theirs = (operator.power(geometry, grid, speed) for operator in (emulator, physics))
+        assert relative_error(ours, theirs).max() < 0.01
+
+
+def test_a_wind_that_goes_missing_later_spoils_only_its_ddm():
+    batch = emulator.prepare(cases(), GRID, SPEED)
+    speed = batch.footprints.take(SPEED)
+    speed[batch.footprints.offsets[3]] = np.nan
+    linear = batch.linearise(speed)
+    assert np.isnan(linear.power).any(axis=(1, 2)).tolist() == [k == 3 for k in range(24)]
+    assert np.isfinite(linear.adjoint(np.ones((24, 2, 17, 11)))).all()
+    assert not linear.tangent(batch.footprints.take(smooth_field(2)))[3].any()
+
+
+@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode, torch.enable_grad])
+def test_torch_is_left_as_it_was_found(mode):
+    expected, before = emulator.linearise(cases(), GRID, SPEED).jacobian(), torch.get_num_threads()
+    torch.set_num_threads(3)
+    try:
+        with mode():
+            enabled = torch.is_grad_enabled()
+            jacobian = emulator.linearise(cases(), GRID, SPEED).jacobian()
+            assert (torch.is_grad_enabled(), torch.get_num_threads()) == (enabled, 3)
+    finally:
+        torch.set_num_threads(before)
+    np.testing.assert_array_equal(jacobian, expected)
+
+
+def test_threads_share_an_operator():
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(lambda _: emulator.linearise(cases(), GRID, SPEED).jacobian(), range(6)))
+    assert all(np.array_equal(result, results[0]) for result in results)

@@ -1,0 +1,73 @@
+"""The emulator's errors against the physics, case by case, on the bins above 10 % of the peak."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..emulator.domain import inside
+from ..emulator.layout import GEOMETRY_TRAITS
+from ..emulator.model import Errors, Spread
+from ..emulator.operator import EmulatorOperator, FactoredLinearisation
+from ..emulator.samples import Samples
+from ..physics.table import Table
+from .cases import Cases, Pairs
+
+
+@dataclass(frozen=True)
+class CaseErrors(Table):
+    """Relative root-mean-square errors as fractions, as if sharp winds never fell back.
+
+    They are NaN where the geometry is outside the model's domain.
+    """
+
+    trusted: np.ndarray  # whether the emulator would serve the case in a run
+    ddm: np.ndarray
+    tangent: np.ndarray  # along the given change of speed
+    jacobian: np.ndarray  # node by node
+    traits: np.ndarray  # (n, traits)
+
+    @classmethod
+    def of(cls, operator: EmulatorOperator, pairs: Pairs, change: np.ndarray) -> Self:
+        linear, samples, trusted = without_fallback(operator, pairs.cases)
+        bins, offsets = pairs.informative, pairs.cases.footprints.offsets
+        node_bins = np.repeat(bins, np.diff(offsets), axis=0)
+        by_node = _squares(linear.jacobian(), pairs.jacobian, node_bins)
+        sums = (
+            _squares(linear.power, pairs.power, bins),
+            _squares(linear.tangent(change), pairs.tangents(change[None])[:, 0], bins),
+            np.add.reduceat(by_node, offsets[:-1], axis=1),
+        )
+        ddm, tangent, jacobian = (
+            np.where(linear.live, np.sqrt(wrong / whole), np.nan) for wrong, whole in sums
+        )
+        return cls(trusted, ddm, tangent, jacobian, samples.traits[:-1])
+
+    def for_card(self) -> Errors:
+        served = self[self.trusted]
+        return Errors(
+            cases=len(self),
+            fallback_share=1 - len(served) / len(self),
+            **{name: spread(getattr(served, name)) for name in ("ddm", "tangent", "jacobian")},
+        )
+
+
+def without_fallback(
+    operator: EmulatorOperator, cases: Cases
+) -> tuple[FactoredLinearisation, Samples, np.ndarray]:
+    """The emulator's answer whatever the winds, its samples, and which cases it would serve in a run."""
+    samples, trusted = operator.survey(cases.frames, cases.footprints, cases.speed)
+    known = inside(samples.traits, operator.model.limits[:, : len(GEOMETRY_TRAITS)].copy())[:-1]
+    return operator.emulate(cases.footprints, samples, known).linearise(cases.speed), samples, trusted
+
+
+def spread(errors: np.ndarray) -> Spread:
+    median, p99, worst = np.percentile(errors, [50, 99, 100])
+    return Spread(median=median, p99=p99, worst=worst)
+
+
+def _squares(values: np.ndarray, truth: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """The summed squares (2, n) of the error and of the truth. Squared watts need float64."""
+    return np.array(
+        [np.einsum("nij,nij->n", a, a, dtype=np.float64) for a in ((values - truth) * bins, truth * bins)]
+    )

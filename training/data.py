@@ -1,0 +1,119 @@
+"""The Lightning data module: examples in a scratch file, split by track, and the domain that they span."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from typing import IO
+
+import lightning
+import numpy as np
+import torch
+from torch.utils.data import DataLoader, Dataset, Sampler
+
+from ..emulator import layout
+from ..emulator.domain import inside
+from ..emulator.layout import FEATURES, TRAITS
+from ..physics.constants import DELAY_RESOLUTION, DOPPLER_RESOLUTION
+from ..physics.errors import InputError
+from .examples import EXAMPLE, as_examples
+from .pairs_file import PairsReader
+
+BATCH = 128
+_HELD_OUT = 0.1
+_FEWEST = 10  # pairs on either side of the split
+_MARGIN = 0.02  # of a trait's range: the draws never quite reach the edges that they were drawn within
+_UNLIMITED = (-np.inf, np.inf)
+
+# What no training can extend: the kernels' shifts and bin sizes, and winds that the samples cannot resolve.
+_REACH = {
+    "specular_row": (layout.FIRST_ROW - 0.5, layout.LAST_ROW + 0.5),
+    "specular_column": (layout.FIRST_COLUMN - 0.5, layout.LAST_COLUMN + 0.5),
+    "delay_resolution": (DELAY_RESOLUTION * (1 - 1e-4), DELAY_RESOLUTION * (1 + 1e-4)),
+    "doppler_resolution": (DOPPLER_RESOLUTION * (1 - 1e-4), DOPPLER_RESOLUTION * (1 + 1e-4)),
+    "sharpness": (0.0, 0.45),
+}
+_REACH_LIMITS = np.array([_REACH.get(name, _UNLIMITED) for name in TRAITS], np.float32).T.copy()
+
+
+class PairsData(lightning.LightningDataModule):
+    """Examples are mapped from the open file `scratch`, so the system keeps in memory what fits."""
+
+    def __init__(
+        self, reader: PairsReader, scratch: IO[bytes], seed: int, report: Callable[..., None]
+    ) -> None:
+        super().__init__()
+        self._seed = seed
+        digest, traits = hashlib.sha256(), np.empty((reader.count, len(TRAITS)), np.float32)
+        for rows, pairs in reader.blocks():
+            examples = as_examples(pairs, np.random.default_rng([seed, rows.start]))
+            scratch.write(examples.tobytes())
+            traits[rows] = examples["traits"]
+            digest.update(pairs.cases.geometry.sp_pos.round().tobytes())
+            report(rows.stop, reader.count, "reading pairs")
+        scratch.flush()
+        self.fingerprint = digest.hexdigest()
+        self.held_out = _hold_out(reader.tracks(), seed)
+        reachable = inside(traits, _REACH_LIMITS)
+        self.training, self.validation = (
+            np.flatnonzero(reachable & (self.held_out == side)) for side in (0, 1)
+        )
+        if min(len(self.training), len(self.validation)) < _FEWEST:
+            raise InputError(
+                f"{reader.name} leaves {len(self.training)} pairs for training and {len(self.validation)} from "
+                f"other tracks for validation, and each needs {_FEWEST}; generate more pairs, with CYGNSS's bin "
+                "sizes and from several tracks"
+            )
+        self.domain = _span(traits[self.training])
+        self._examples = _Examples(np.memmap(scratch, EXAMPLE, "r"))
+
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader(self._examples, batch_size=None, sampler=_Batches(self.training, BATCH, self._seed))
+
+    def val_dataloader(self) -> DataLoader:
+        return DataLoader(self._examples, batch_size=None, sampler=_Batches(self.validation, 512, self._seed))
+
+
+class _Examples(Dataset):
+    def __init__(self, records: np.ndarray) -> None:
+        self._records = records
+
+    def __getitem__(self, rows: np.ndarray) -> dict[str, torch.Tensor]:
+        names = ("shifts", "informative", "values", "maps")
+        batch = {name: torch.from_numpy(self._records[name][rows]) for name in names}
+        return batch | {"features": torch.from_numpy(self._records["traits"][rows, : len(FEATURES)])}
+
+
+class _Batches(Sampler):
+    """The order depends on the epoch alone, so that a resumed training goes on as it would have."""
+
+    def __init__(self, rows: np.ndarray, size: int, seed: int) -> None:
+        self._rows, self._size, self._seed, self._epoch = rows, size, seed, 0
+
+    def set_epoch(self, epoch: int) -> None:
+        self._epoch = epoch
+
+    def __len__(self) -> int:
+        return -(-len(self._rows) // self._size)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        order = np.random.default_rng([self._seed, self._epoch]).permutation(self._rows)
+        yield from np.array_split(order, len(self))
+
+
+def _hold_out(tracks: np.ndarray, seed: int) -> np.ndarray:
+    """Whole tracks, since neighbours on one are nearly the same case."""
+    names, counts = np.unique(tracks, return_counts=True)
+    order = np.random.default_rng(seed).permutation(len(names))
+    needed = np.searchsorted(np.cumsum(counts[order]), max(_HELD_OUT * len(tracks), 2 * _FEWEST)) + 1
+    return np.isin(tracks, names[order[:needed]])
+
+
+def _span(traits: np.ndarray) -> dict[str, tuple[float, float]]:
+    lowest, highest = traits.min(axis=0), traits.max(axis=0)
+    margin = _MARGIN * (highest - lowest) + 1e-4 * np.abs(highest)
+    limits = np.clip([lowest - margin, highest + margin], *_REACH_LIMITS)
+    span = {
+        name: (float(f"{low:.6g}"), float(f"{high:.6g}"))
+        for name, (low, high) in zip(TRAITS, limits.T, strict=True)
+    }
+    # Smoother winds than any that were seen are only easier.
+    return span | {"sharpness": (0.0, span["sharpness"][1])}
