@@ -139,7 +139,8 @@ class _Run:
     ) -> None:
         self._archive, self._model, self._grid = archive, model, grid
         self._half_window, self._times = half_window, times
-        self._waiting = archive.overlapping(times[0] - half_window, times[-1] + half_window)
+        windows = (archive.overlapping(time - half_window, time + half_window) for time in times)
+        self._waiting = sorted(set().union(*windows))
         self._swaths = archive.walk(list(self._waiting))
         self._mean = MovingMean(grid)
         self.cells = self.unmatched = self.corrected = 0

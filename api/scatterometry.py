@@ -19,12 +19,13 @@ from .formats.winds.source import WindSource
 from .physics.errors import InputError
 from .progress import Progress, silent
 from .scatterometer.ambiguities import NO_SOLUTION, chosen, closest, has_match, penalties
-from .scatterometer.geometry import spacing_km
+from .scatterometer.geometry import spacing_km, spells
 from .scatterometer.inversion import MAX_RESIDUAL, SOLUTIONS, invert_triplets
 from .scatterometer.swath_analysis import analyse_swath
 from .scatterometer.vector_filter import filter_ambiguities
 from .swath_background import model_at_cells, open_model, pair
 
+_ORBIT = np.timedelta64(110, "m")  # A file can hold many, which cross each other hours apart.
 _METHODS = ("2dvar", "filter")
 
 
@@ -193,8 +194,8 @@ def _analysis(
     file = settings.background_error.functions if settings.background_error.model == "fitted" else None
     functions = StructureFunctions(**read_structure(file)) if file else None
     analysis = np.full(guess.shape, np.nan)
-    cells = np.isfinite(solutions[0]).any(axis=-1) & np.isfinite(guess[0] + latitude)
-    if cells.any():
+    wanted = np.isfinite(solutions[0]).any(axis=-1) & np.isfinite(guess[0] + latitude)
+    for cells in spells(np.where(wanted, swath.time.values, np.datetime64("NaT")), _ORBIT):
         trusted = np.where(swath.accepted.values[..., None], solutions, np.nan)[:, cells]
         analysis[:, cells], _ = analyse_swath(
             latitude[cells], longitude[cells], trusted, penalty[cells], guess[:, cells], settings, functions

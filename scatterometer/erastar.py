@@ -7,7 +7,7 @@ import numpy as np
 
 from ..physics.grid import Grid
 from ..physics.jit import kernel
-from .geometry import RADIUS_KM
+from .geometry import RADIUS_KM, spells
 
 _RESOLUTION = 0.005  # m/s. Sums of whole numbers can be added and taken off for a year without drift.
 _PASS = np.timedelta64(3000, "s")  # half an orbit, so a pass sees a place once
@@ -35,13 +35,10 @@ def grid_passes(
     spacing_km: float,
 ) -> Iterator[GriddedPass]:
     """Interpolate finite differences (2, cells) in m/s from cells `spacing_km` apart to the grid."""
-    if not len(time):
-        return
     spacing = np.degrees(spacing_km / RADIUS_KM) / grid.step
     row, column = grid.locate(latitude, longitude)
     half_widths = np.clip(spacing / np.cos(np.radians(latitude)), 0.5, 45 / grid.step)
-    number = (time - time.min()) // _PASS
-    for cells in (number == each for each in np.unique(number)):
+    for cells in spells(time, _PASS):
         start = time[cells].min()
         values = np.stack(
             [np.ones(cells.sum()), (time[cells] - start) / _SECOND, *difference[:, cells]], axis=1

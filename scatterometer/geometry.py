@@ -1,5 +1,6 @@
-"""Distances and directions within a swath. Positions are degrees on (row, cell), NaN where missing."""
+"""Distances, directions and times within a swath. Positions are degrees on (row, cell), NaN where missing."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -51,3 +52,12 @@ def spacing_km(latitude: np.ndarray, longitude: np.ndarray) -> float:
         [np.linalg.norm(np.diff(positions, axis=axis), axis=-1).ravel() for axis in (0, 1)]
     )
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 25.0
+
+
+def spells(time: np.ndarray, length: np.timedelta64) -> Iterator[np.ndarray]:
+    """Masks that split the cells that have a time into consecutive periods, leaving out empty ones."""
+    remaining = ~np.isnat(time)
+    while remaining.any():
+        spell = remaining & (time < time[remaining].min() + length)
+        remaining &= ~spell
+        yield spell

@@ -13,7 +13,8 @@ from .layout import check_size, components, knmi_rejects, new_swath, with_ambigu
 _KNMI = ("time", "lat", "lon", "wind_speed", "wind_dir", "wvc_quality_flag")
 _CFOSAT = ("row_time", "wvc_lat", "wvc_lon", "wind_speed_selection", "wind_dir_selection", "wvc_quality")
 _ISO_TIME = re.compile(r"(19|20)\d\d-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])[T ]\d\d:\d\d:\d\d")
-_LAST_TIME = np.datetime64("2200-01-01")
+_FIRST_TIME = np.datetime64("1990-01-01", "ms")  # OSCAT marks rows without data with earlier times.
+_MOST_ELAPSED = 200 * 365 * 86_400_000  # ms
 
 
 def is_level2(file: netCDF4.Dataset) -> bool:
@@ -50,19 +51,15 @@ def level2_times(file: netCDF4.Dataset, path: Path) -> np.ndarray:
     check_size(path, variable.size)
     if variable.name == "row_time":
         return _text_times(variable)[:, None]
-    elapsed = _unpack(variable)
     try:
-        epoch, next_step = (
-            np.datetime64(moment, "ms")
-            for moment in netCDF4.num2date([0, 1], variable.units, only_use_cftime_datetimes=False)
-        )
-    except (AttributeError, ValueError):
+        marks = netCDF4.num2date([0, 1], variable.units, only_use_cftime_datetimes=False)
+        epoch, next_step = ((np.datetime64(mark) - _FIRST_TIME) / np.timedelta64(1, "ms") for mark in marks)
+        elapsed = epoch + (next_step - epoch) * _unpack(variable)
+    except (AttributeError, KeyError, ValueError):
         raise InputError(f"{path}: the units of `time` are not understood; download it again") from None
-    step = (next_step - epoch).astype(float)
-    # OSCAT marks rows without data with negative times.
-    known = (elapsed >= 0) & (elapsed * step < (_LAST_TIME - epoch).astype(float))
-    offsets = np.rint(np.where(known, elapsed, 0) * step).astype("timedelta64[ms]")
-    times = np.where(known, epoch + offsets, np.datetime64("NaT", "ms"))
+    known = (elapsed > 0) & (elapsed < _MOST_ELAPSED)
+    offsets = np.rint(np.where(known, elapsed, 0)).astype("timedelta64[ms]")
+    times = np.where(known, _FIRST_TIME + offsets, np.datetime64("NaT", "ms"))
     return times if times.ndim == 2 else times.reshape(-1, 1)
 
 

@@ -97,3 +97,19 @@ def test_on_cfosat_selection_agrees_with_the_product_more_than_the_background_do
     )
     baseline = (by_background == by_product)[swath.usable].mean()
     assert swath_figures(swath)["same_ambiguity_as_product"] > baseline + 0.02
+
+
+def test_orbits_in_one_file_are_analysed_apart(bufr):
+    first = invert_backscatter(bufr)
+    turned = {name: -first[name] for name in ("ambiguity_u", "ambiguity_v")}
+    later = first.assign(turned).assign_coords(time=first.time + np.timedelta64(12, "h"))
+    together = select_ambiguities(xr.concat([first, later], "row"))
+    np.testing.assert_allclose(together.analysis_u[:40], select_ambiguities(first).analysis_u)
+
+
+@pytest.mark.parametrize("method", ["2dvar", "filter"])
+def test_a_granule_over_land_gives_a_swath_without_winds(bufr, tmp_path, method):
+    swath = read_scatterometer(bufr)
+    swath["invertible"][:] = False
+    result = select_ambiguities(swath, method=method, output=tmp_path / "land.nc")
+    assert swath_figures(result)["selected_cells"] == 0

@@ -62,11 +62,11 @@ def write_knmi(path, swath, flag=0, drop=()):
     return path
 
 
-def write_ascat_bufr(path, latitude, longitude, sigma0, incidence, azimuth, model=None, rows_per_message=8):
+def write_ascat_bufr(path, latitude, longitude, sigma0, incidence, azimuth, model=None, compressed=True):
     """Triplets (row, cell, 3) as messages of sequence 3 12 061, with a model wind but no solutions."""
     with open(path, "wb") as stream:  # noqa: PTH123
-        for first in range(0, len(latitude), rows_per_message):
-            rows = slice(first, first + rows_per_message)
+        for first in range(0, len(latitude), 8):
+            rows = slice(first, first + 8)
             row, cell = np.indices(latitude[rows].shape)
             values = {
                 "satelliteIdentifier": 4,
@@ -86,18 +86,26 @@ def write_ascat_bufr(path, latitude, longitude, sigma0, incidence, azimuth, mode
                 values[f"#{beam + 1}#radarIncidenceAngle"] = incidence[rows, :, beam]
                 values[f"#{beam + 1}#antennaBeamAzimuth"] = azimuth[rows, :, beam]
                 values[f"#{beam + 1}#radiometricResolutionNoiseValue"] = 3.0
-            _write_message(stream, row.size, values)
+            _write_message(stream, row.size, values, compressed)
     return path
 
 
-def _write_message(stream, cells, values):
+def _write_message(stream, cells, values, compressed):
     handle = eccodes.codes_bufr_new_from_samples("BUFR4")
     eccodes.codes_set(handle, "numberOfSubsets", cells)
-    eccodes.codes_set(handle, "compressedData", 1)
-    eccodes.codes_set_array(handle, "inputDelayedDescriptorReplicationFactor", [4])
+    eccodes.codes_set(handle, "compressedData", int(compressed))
+    eccodes.codes_set_array(
+        handle, "inputDelayedDescriptorReplicationFactor", [4] * (1 if compressed else cells)
+    )
     eccodes.codes_set(handle, "unexpandedDescriptors", 312061)
     for key, value in values.items():
-        eccodes.codes_set_double_array(handle, key, np.ravel(value).astype(float))
+        if compressed:
+            eccodes.codes_set_double_array(handle, key, np.ravel(value).astype(float))
+            continue
+        _, rank, name = key.split("#")  # Ranks run on from one cell to the next.
+        per_cell = eccodes.codes_get_size(handle, name) // cells
+        for cell, number in enumerate(np.broadcast_to(np.ravel(value), cells)):
+            eccodes.codes_set_double(handle, f"#{cell * per_cell + int(rank)}#{name}", float(number))
     eccodes.codes_set(handle, "pack", 1)
     eccodes.codes_write(handle, stream)
     eccodes.codes_release(handle)

@@ -18,11 +18,13 @@ def real(data, part):
     return read_swath(next((data / "scatterometer").glob(f"*{part}*")))
 
 
-def bufr_file(path):
+def bufr_file(path, compressed=True):
     beams = np.ones((10, 6, 3))
     model = np.stack([SWATH.model_u, SWATH.model_v])
     positions = SWATH.latitude.values, SWATH.longitude.values
-    return write_ascat_bufr(path, *positions, 0.01 * beams, 40 * beams, [45, 90, 135] * beams, model)
+    return write_ascat_bufr(
+        path, *positions, 0.01 * beams, 40 * beams, [45, 90, 135] * beams, model, compressed
+    )
 
 
 @pytest.mark.parametrize(
@@ -107,8 +109,25 @@ def test_a_subset_needs_its_flag_but_not_the_model_wind(tmp_path):
         read_swath(write_knmi(tmp_path / "b.nc", SWATH, drop=("wvc_quality_flag",)))
 
 
-def test_bufr_messages_join_into_rows(tmp_path):
-    swath = read_swath(bufr_file(tmp_path / "a.bufr"))
+def test_subsets_written_back_by_xarray_and_empty_ones(tmp_path):
+    decoded = xr.load_dataset(write_knmi(tmp_path / "a.nc", SWATH)).drop_encoding()
+    decoded.time.encoding["units"] = "minutes since 2022-01-01"
+    decoded.time.encoding["dtype"] = "float64"
+    decoded.to_netcdf(tmp_path / "b.nc")
+    xr.testing.assert_allclose(read_swath(tmp_path / "b.nc"), SWATH, atol=0.01)
+    decoded.isel(NUMROWS=slice(0)).to_netcdf(tmp_path / "empty.nc")
+    assert describe_swath(tmp_path / "empty.nc")["usable_cells"] == 0
+    assert np.isnat(time_span(tmp_path / "empty.nc")).all()
+
+
+@pytest.mark.parametrize("compressed", [True, False])
+def test_bufr_messages_join_into_rows_through_gzip_and_a_bulletin_header(tmp_path, compressed):
+    bulletin = (
+        b"\x01\r\r\n001\r\r\nISXX01 EHDB 210100\r\r\n" + bufr_file(tmp_path / "a", compressed).read_bytes()
+    )
+    (tmp_path / "a.gz").write_bytes(gzip.compress(bulletin))
+    swath = read_swath(tmp_path / "a.gz")
+    np.testing.assert_allclose(swath.azimuth[-1, -1], [45, 90, 135])
     assert swath.invertible.all() and not swath.usable.any()
     np.testing.assert_allclose(swath.longitude, SWATH.longitude, atol=1e-4)
     np.testing.assert_allclose(swath.model_u, -5, atol=0.01)
