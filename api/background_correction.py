@@ -81,7 +81,8 @@ def correct_background(
     winds = None if background is None else open_stress_winds(background, u_var, v_var)
     # Collocation runs half a window ahead, so it gets a reader with fields of its own in memory.
     model = None if background is None or own_model else open_stress_winds(background, u_var, v_var)
-    grid = Grid.within(*(wanted.region or (winds.winds.bounds if winds else _GLOBE)), grid_step)
+    south, north, west, east = wanted.region or (winds.winds.bounds if winds else _GLOBE)
+    grid = Grid.within(south, north, west, east, grid_step)
     times = _times(archive, winds, wanted)
     targets = [_target(Path(output), time) for time in times]
     for target in dict.fromkeys(targets):

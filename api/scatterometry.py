@@ -9,6 +9,7 @@ import xarray as xr
 
 from .assimilation.settings import Settings
 from .assimilation.structure_functions import StructureFunctions
+from .configuration import SettingsLike, load_settings
 from .formats.atomic import refuse_overwriting
 from .formats.inputs import Inputs, PathLike, expand_inputs
 from .formats.scatterometer.layout import CELLS, checked_swath, with_ambiguities
@@ -53,7 +54,7 @@ def select_ambiguities(
     *,
     output: PathLike | None = None,
     method: str = "2dvar",
-    settings: Settings | None = None,
+    settings: SettingsLike = None,
     u_var: str | None = None,
     v_var: str | None = None,
 ) -> xr.Dataset:
@@ -61,11 +62,11 @@ def select_ambiguities(
 
     background: gridded winds; by default the model wind in the file. Cells without one get no wind.
     method: `2dvar` takes the solution closest to the analysis; `filter` is the 5 x 5 vector filter.
-    settings: for that analysis. Unless they name a background error model it is the Gaussian one.
+    settings: for that analysis, or their file. The background error model is Gaussian unless they name one.
     """
     if method not in _METHODS:
         raise InputError(f"{method!r} is not a method; choose {' or '.join(_METHODS)}")
-    model = open_model(background, u_var, v_var)
+    loaded, model = load_settings(settings), open_model(background, u_var, v_var)
     label, source = _opened(swath, output, *(model.paths if model else []))
     if "ambiguity_u" not in source and "sigma0" not in source:
         raise InputError(
@@ -80,7 +81,7 @@ def select_ambiguities(
         places = source.latitude.values, source.longitude.values
         selection = filter_ambiguities(*places, solutions, penalty, guess, source.accepted.values)
     else:
-        analysis = _analysis(source, solutions, penalty, guess, settings or Settings())
+        analysis = _analysis(source, solutions, penalty, guess, loaded)
         selection, source = closest(solutions, analysis), _with_pair(source, "analysis_", analysis)
     result = _with_pair(_with_selection(source, selection), "model_", guess)
     return _finished(result, "Scatterometer winds", output, ambiguity_removal=method)

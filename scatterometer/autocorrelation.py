@@ -64,4 +64,5 @@ def autocorrelations(swaths: Sequence[LagSums]) -> Autocorrelations:
     mean = sum(swath.totals for swath in swaths) / pairs[0]
     covariance = products / pairs - mean[:, None] ** 2
     variance = np.maximum(covariance[:, :1], 1e-12)
-    return Autocorrelations(distance[reached], *covariance / variance, pairs, float(np.sqrt(variance.mean())))
+    along, across = covariance / variance
+    return Autocorrelations(distance[reached], along, across, pairs, float(np.sqrt(variance.mean())))

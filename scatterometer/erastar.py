@@ -47,9 +47,9 @@ def grid_passes(
         _add_tents(
             sums, row[cells], column[cells], max(spacing, 0.5), half_widths[cells], values, 360 / grid.step
         )
-        sums = sums.reshape(-1, 4)
-        nodes = np.flatnonzero(sums[:, 0] >= _LEAST_WEIGHT)
-        means = sums[nodes, 1:] / sums[nodes, :1]
+        nodes = np.flatnonzero(sums[..., 0] >= _LEAST_WEIGHT)
+        covered = sums.reshape(-1, 4)[nodes]
+        means = covered[:, 1:] / covered[:, :1]
         order = np.argsort(means[:, 0])
         steps = np.clip(np.rint(means[order, 1:].T / _RESOLUTION), -32767, 32767).astype(np.int16)
         if len(nodes):

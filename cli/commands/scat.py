@@ -58,6 +58,7 @@ def select(
     method: Annotated[
         str, typer.Option(metavar="2dvar|filter", help="Closest to an analysis, or the 5 x 5 vector filter.")
     ] = "2dvar",
+    config: options.Config = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
     as_json: options.Json = False,
@@ -70,7 +71,7 @@ def select(
     reports = []
     with progress_bar("Selecting") as progress:
         for path, target in each_with_output(files, output, "selected", progress):
-            swath = select_ambiguities(path, model, output=target, method=method)
+            swath = select_ambiguities(path, model, output=target, method=method, settings=config)
             reports.append({"input": path, "output": target, **swath_figures(swath)})
     _print_swaths(reports, as_json)
 

@@ -52,7 +52,7 @@ def level2_times(file: netCDF4.Dataset, path: Path) -> np.ndarray:
     if variable.name == "row_time":
         return _text_times(variable)[:, None]
     try:
-        marks = netCDF4.num2date([0, 1], variable.units, only_use_cftime_datetimes=False)
+        marks = np.asarray(netCDF4.num2date([0, 1], variable.units, only_use_cftime_datetimes=False))
         epoch, next_step = ((np.datetime64(mark) - _FIRST_TIME) / np.timedelta64(1, "ms") for mark in marks)
         elapsed = epoch + (next_step - epoch) * _unpack(variable)
     except (AttributeError, KeyError, ValueError):

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from cf_checker import assert_cf_compliant
+from scipy.ndimage import gaussian_filter
 from swath_files import START, steady_winds, swath_of, track, vortex, write_knmi, write_vortex_bufr
 
 from ddmvar.assimilation.settings import Settings
 from ddmvar.physics.errors import InputError
 from ddmvar.scatterometer.ambiguities import closest
 from ddmvar.scatterometry import invert_backscatter, read_scatterometer, select_ambiguities, swath_figures
+from ddmvar.structure_fitting import fit_structure
 from ddmvar.swath_background import pair
 
 TIMES = START + np.timedelta64(1, "h") * np.arange(2)
@@ -113,3 +115,13 @@ def test_a_granule_over_land_gives_a_swath_without_winds(bufr, tmp_path, method)
     swath["invertible"][:] = False
     result = select_ambiguities(swath, method=method, output=tmp_path / "land.nc")
     assert swath_figures(result)["selected_cells"] == 0
+
+
+def test_a_settings_file_can_choose_fitted_functions(cli, bufr, tmp_path):
+    errors = 10 * gaussian_filter(np.random.default_rng(0).normal(size=(2, 90, 40)), (0, 3, 3))
+    fit_structure(swath_of(*track(90, 40), errors, model=(0, 0)), output=tmp_path / "structure.nc")
+    (tmp_path / "run.toml").write_text('[background_error]\nmodel = "fitted"\nfunctions = "structure.nc"\n')
+    assert cli("scat", "select", bufr, "--config", tmp_path / "run.toml", "-o", tmp_path / "a.nc").code == 0
+    swath = read_scatterometer(tmp_path / "a.nc")
+    assert wrong(swath, pair(swath)) < wrong(swath, pair(swath, "model_"))
+    assert abs(swath.analysis_u - select_ambiguities(bufr).analysis_u).max() > 0.1
