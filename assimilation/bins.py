@@ -42,7 +42,7 @@ def _flat(maps: np.ndarray) -> np.ndarray:
 
 @inlined
 def _peak(maps: np.ndarray, k: int) -> np.float32:
-    # Positive floats order like their bits, and an integer maximum vectorises; NaN and infinity are passed over.
+    # Positive floats order like their bits, and an integer maximum vectorises. NaN is passed over.
     bits, peak = maps.view(np.int32), np.int32(0)
     for b in range(BINS):
         peak = max(peak, bits[k, b] if bits[k, b] < 0x7F800000 else np.int32(0))

@@ -1,6 +1,6 @@
 """The paper's background and constraint terms as one stationary covariance.
 
-    J = sum over nodes of  background |d|^2 + laplacian |lap d|^2 + divergence (div d)^2 + vorticity (curl d / 2)^2
+    J = sum of  background |d|^2 + laplacian |lap d|^2 + divergence (div d)^2 + vorticity (curl d / 2)^2
 
 with differences in cells of 0.125 degrees. J is diagonal in wavenumber, so one FFT gives the kernel of B.
 """

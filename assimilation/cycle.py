@@ -16,7 +16,7 @@ from .ddm_term import DdmObservations, DdmTerm
 from .interfaces import BackgroundError, ObservationTerm
 from .screening import Screened, wind_speed
 from .settings import Settings, SolverSettings
-from .solver import CONVERGED, Outcome, minimise
+from .solver import Outcome, minimise
 from .waves import waves
 
 
@@ -36,6 +36,7 @@ class Analysis:
     increment: np.ndarray  # (2, rows, columns), float32, m/s
     scales: np.ndarray  # of each track, as solved for
     outcome: Outcome
+    other_observations: dict[str, int]  # how many of each kind but DDMs were used
 
 
 def analyse(
@@ -51,12 +52,13 @@ def analyse(
     if not settings.ddm.bias_correction:
         scales = np.where(np.isnan(scales), np.nan, 1.0)
     ddms = DdmObservations.of(screened, track, scales, settings.ddm)
-    increment = np.zeros(background.shape, np.float32)
+    increment, counts = np.zeros(background.shape, np.float32), dict[str, int]()
+    for term in other_terms:
+        counts[term.name] = counts.get(term.name, 0) + term.count
     if settings.solver.scheme == "sequential" and len(ddms):
         in_time_order = ddms[np.argsort(screened.records.time[screened.accepted], kind="stable")]
-        return Analysis(
-            increment, scales, _sequentially(method, background, in_time_order, other_terms, increment)
-        )
+        outcome = _sequentially(method, background, in_time_order, other_terms, increment)
+        return Analysis(increment, scales, outcome, counts)
 
     terms = list(other_terms)
     solve_scales = len(ddms) and settings.ddm.bias_correction and settings.ddm.track_scale_error
@@ -68,9 +70,8 @@ def analyse(
     solution = minimise(background, method.background_errors, terms, settings.solver)
     if len(solution.nodes):
         method.background_errors.spread(solution.nodes, solution.weights, increment)
-    return Analysis(
-        increment, scales * np.exp(solution.parameters[-1]) if solve_scales else scales, solution.outcome
-    )
+    solved = scales * np.exp(solution.parameters[-1]) if solve_scales else scales
+    return Analysis(increment, solved, solution.outcome, counts)
 
 
 def _sequentially(
@@ -80,7 +81,7 @@ def _sequentially(
     other_terms: Sequence[ObservationTerm],
     increment: np.ndarray,
 ) -> Outcome:
-    """The paper's scheme: each DDM's analysis is the next one's background. Other kinds come first, together."""
+    """The paper's scheme: each DDM's analysis is the next one's background. Other kinds come first."""
     errors = method.background_errors
     assert isinstance(errors, ConstraintErrors), "the settings allow no other model here"
     wind, speed = background.copy(), wind_speed(background)
@@ -99,14 +100,14 @@ def _sequentially(
 
 
 def _combined(outcomes: Sequence[Outcome]) -> Outcome:
-    """Summed costs, the largest counts, and the most common stop, of those that did not converge if any."""
+    """Summed costs, the largest counts, and the most common stop."""
     initial, final = Counter[str](), Counter[str]()
     for outcome in outcomes:
         initial.update(outcome.initial_costs)
         final.update(outcome.final_costs)
-    stops = [outcome.stop for outcome in outcomes]
-    stop = Counter([stop for stop in stops if stop not in CONVERGED] or stops).most_common(1)[0][0]
+    stop = Counter(outcome.stop for outcome in outcomes).most_common(1)[0][0]
+    unconverged = sum(outcome.unconverged for outcome in outcomes)
     iterations, evaluations = np.max(
         [(outcome.iterations, outcome.evaluations) for outcome in outcomes], axis=0
     )
-    return Outcome(dict(initial), dict(final), int(iterations), int(evaluations), stop)
+    return Outcome(dict(initial), dict(final), int(iterations), int(evaluations), stop, unconverged)

@@ -43,9 +43,10 @@ class DdmObservations(Table):
         bins = informative_bins(screened.measured, screened.modelled, settings)
         measured = level = np.where(bins, screened.measured.reshape(-1, BINS), 0) * np.float32(1 / POWER_UNIT)
         if settings.bins_from == "model":
-            level = (
-                screened.modelled.reshape(-1, BINS) * (scale / POWER_UNIT).astype(np.float32)[:, None] * bins
-            )
+            # The model's shape keeps one bin's noise out of its own error. The measured strength keeps a
+            # calm patch, several times brighter than its background, from swamping the cost.
+            strength = (screened.ratio / POWER_UNIT).astype(np.float32)
+            level = screened.modelled.reshape(-1, BINS) * strength[:, None]
         # DDMs at 2 Hz overlap twice as much as at 1 Hz, and each counts for half.
         weight = settings.weight * PAPER_UNIT * np.minimum(screened.records.interval[rows], 1.0)
         speed = wind_speed(screened.background[:, rows])
@@ -77,6 +78,7 @@ class DdmTerm:
         scale_variance: np.ndarray | None = None,
     ) -> None:
         o = self._observations = observations
+        self.count = len(o)
         self.parameter_variance = np.zeros(0) if scale_variance is None else scale_variance
         self._batches = [
             (
@@ -95,12 +97,17 @@ class DdmTerm:
         direction = wind / np.maximum(speed, _CALM)
         cost, speed_gradient, rows, scale_terms = self._misfit(speed.astype(np.float32), parameters)
 
+        # Turning a wind also strengthens it, which costs where the DDMs ask for less; it matters near calm.
+        turning = np.maximum(speed_gradient, 0) / np.maximum(speed, _CALM)
+
         def curvature(wind_step: np.ndarray, parameter_step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             speed_step = np.einsum("in,in->n", direction, wind_step).astype(np.float32)
             speed_bend, scale_bend = apply_curvature(
                 rows, scale_terms, self._offsets, self._positions, speed_step, self._by_ddm(parameter_step)
             )
-            return direction * speed_bend, self._by_track(scale_bend)
+            return direction * (speed_bend - turning * speed_step) + turning * wind_step, self._by_track(
+                scale_bend
+            )
 
         return Quadratic(cost, direction * speed_gradient, curvature, self._by_track(scale_terms[:, 0]))
 

@@ -29,6 +29,8 @@ class ObservationTerm(Protocol):
     """One kind of observation in one cycle."""
 
     name: str
+    count: int
+    """How many observations it holds."""
     nodes: np.ndarray
     """The grid nodes that it reads: int64, sorted and unique. The background is finite at all of them."""
     parameter_variance: np.ndarray

@@ -45,8 +45,8 @@ def reduce_misfit(
 ) -> float:
     """The cost, from the maps, R^-1 times them, and the operator's adjoint of that.
 
-    Adds to `speed_gradient`, and fills `rows` (entries, SHAPES), whose outer products sum to the curvature, and
-    `scale_terms` (n, 2): the gradient to the logarithm of the scale, and that variable's entry in the first row.
+    Adds to `speed_gradient`. Fills `rows` (entries, SHAPES), whose outer products sum to the curvature, and
+    `scale_terms` (n, 2): the gradient to the scale's logarithm, and that variable's entry in the first row.
     """
     cost = 0.0
     lower, inverse_diagonal = np.zeros((SHAPES, SHAPES), np.float32), np.zeros(SHAPES, np.float32)
@@ -55,7 +55,7 @@ def reduce_misfit(
         for b in range(BINS):
             misfit += maps[k, 0, b] * weighted[k, 0, b]
             scale_gradient += maps[k, 1, b] * weighted[k, 0, b]
-        # The Cholesky factor of the shapes' products makes them orthonormal; one that adds nothing is dropped.
+        # A Cholesky factor makes the shapes orthonormal; one that adds nothing is dropped.
         for i in range(SHAPES):
             for j in range(i + 1):
                 product = np.float32(0)

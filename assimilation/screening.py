@@ -1,8 +1,9 @@
-"""Quality control: the paper's Table 1, and the tests that keep missing values out. The first failure counts."""
+"""Quality control: the paper's Table 1, and tests that keep missing values out. The first failure counts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..physics.observations import Geometry, Records
 from ..physics.protocol import DdmOperator
 from .bins import agreement
 from .settings import QcSettings, Settings
+
+NOT_MODELLED, BY_PHYSICS, BY_EMULATOR = range(3)
 
 
 class Qc(IntEnum):
@@ -33,12 +36,12 @@ class Qc(IntEnum):
 
 @dataclass(frozen=True)
 class Screened:
-    """One cycle's records after QC. The arrays from `measured` on have a row for each assimilated DDM only."""
+    """One cycle's records after QC. Arrays from `measured` on have rows for the assimilated DDMs only."""
 
     records: Records
     qc: np.ndarray  # int8, a Qc for each record
     background: np.ndarray  # (2, records), wind at the specular point, m/s
-    served: np.ndarray  # int8 for each record: 0 not modelled, 1 by the physics, 2 by the emulator
+    served: np.ndarray  # int8 for each record: NOT_MODELLED, BY_PHYSICS or BY_EMULATOR
     measured: np.ndarray  # W
     modelled: np.ndarray  # W, from the background, before bias correction
     ratio: np.ndarray  # mean measured / modelled
@@ -69,7 +72,7 @@ def screen(
     background: np.ndarray,
     settings: Settings,
 ) -> Screened:
-    """Run every test against a background wind (2, rows, columns). Maps are read only where they are needed."""
+    """Run every test against a background wind (2, rows, columns). Maps are read only where needed."""
     limits = settings.qc
     qc = screen_metadata(records, limits)
     specular_wind = grid.interpolate(background, records.latitude, records.longitude)
@@ -85,7 +88,9 @@ def screen(
     later = qc[rows]
     _reject(later, np.isnan(modelled[:, 0, 0]), Qc.NO_BACKGROUND)
     served = np.zeros(len(records), np.int8)
-    served[rows] = np.where(later == Qc.ASSIMILATED, 1 + emulated, 0)
+    served[rows] = np.where(
+        later == Qc.ASSIMILATED, np.where(emulated, BY_EMULATOR, BY_PHYSICS), NOT_MODELLED
+    )
     _reject(later, np.isnan(fit.power_difference), Qc.MISSING_POWER)
     _reject(later, ~(np.abs(fit.power_difference) < limits.max_power_difference), Qc.POWER_DIFFERENCE)
     _reject(later, ~(fit.correlation > limits.min_correlation), Qc.LOW_CORRELATION)
@@ -111,12 +116,12 @@ def wind_speed(wind: np.ndarray) -> np.ndarray:
     return np.sqrt(speed, out=speed)
 
 
-def yield_table(counts: dict[str, int]) -> list[dict[str, str | int | float]]:
+def yield_table(counts: dict[str, int]) -> list[dict[str, Any]]:
     """From counts by lower-case Qc name: how many DDMs reached and passed each test, and that share."""
     remaining, table = sum(counts.values()), []
     for test in list(Qc)[1:]:
         passed = remaining - counts.get(test.name.lower(), 0)
-        share = passed / remaining if remaining else float("nan")
+        share = passed / remaining if remaining else None
         table.append({"test": test.name.lower(), "tested": remaining, "passed": passed, "yield": share})
         remaining = passed
     return table

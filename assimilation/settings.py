@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 # Huang et al. (2021), Figure 6: the best observation weight for each error model.
 PAPER_WEIGHTS = {"scale": 1 / 4, "model-diagonal": 1 / 16, "model": 1.0}
-_WEIGHT_FACTORS = {"paper": 1.0, "default": 2.0}
+_WEIGHT_FACTORS = {"paper": 1.0, "default": 3.0}
 _PAPER = {
     "ddm": {"bins_from": "observation", "track_scale_error": 0.0},
     "solver": {
@@ -100,7 +100,7 @@ class DdmSettings(_Section):
     bins_from: Literal["model", "observation"] = "model"
     bin_threshold: Annotated[Number, Field(gt=0, lt=1)] = 0.1  # of the peak
     bias_correction: bool = True
-    track_scale_error: NotNegative = 0.1  # relative; 0 keeps the scale fixed
+    track_scale_error: NotNegative = 0.04  # relative, after bias correction; 0 keeps the scale fixed
 
     @model_validator(mode="after")
     def _has_coefficients(self) -> Self:

@@ -16,7 +16,9 @@ from .nodes import distinct_nodes
 from .settings import SolverSettings
 
 # Each step is solved only roughly, since the next linearisation changes the problem by about as much.
-_INNER_REDUCTION = 0.1
+_INNER_REDUCTION = 0.07
+# The wind can mimic a parameter, so only about this share of its curvature is its own. Affects speed only.
+_UNSHARED = 1 / 8
 _MAX_INNER_ITERATIONS = 200
 _COST_NOISE = 1e-5  # relative: operators work in float32
 
@@ -32,6 +34,7 @@ class Outcome:
     iterations: int
     evaluations: int
     stop: str  # one of CONVERGED, or max_iterations, max_evaluations, no_descent
+    unconverged: int = 0  # minimisations that stopped short of a tolerance; the sequential scheme has many
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,10 @@ def _iterate(problem: _Problem, settings: SolverSettings) -> tuple[_Point, Outco
             stop = "no_descent"
         elif iterations >= settings.max_iterations:
             stop = "max_iterations"
-    return point, Outcome(initial_costs, problem.costs(point, term_costs), iterations, evaluations, stop)
+    final_costs = problem.costs(point, term_costs)
+    return point, Outcome(
+        initial_costs, final_costs, iterations, evaluations, stop, int(stop not in CONVERGED)
+    )
 
 
 def _size(step: np.ndarray, settings: SolverSettings) -> float:
@@ -182,7 +188,7 @@ def _newton_step(problem: _Problem, local: Sequence[Quadratic], gradient: np.nda
     posterior = problem.variance
     if len(posterior):
         each = np.concatenate([np.zeros(winds), np.ones(len(posterior))])
-        posterior = 1 / (1 / posterior + np.maximum(problem.curvature(local, each)[winds:], 0))
+        posterior = 1 / (1 / posterior + np.maximum(problem.curvature(local, each)[winds:], 0) * _UNSHARED)
 
     def precondition(residual: np.ndarray) -> _Point:
         parameters = posterior * residual[winds:]

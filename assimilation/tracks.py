@@ -28,14 +28,15 @@ class Tracks(Table):
     count: np.ndarray  # of those
 
     @classmethod
-    def of(cls, records: Records, accepted: np.ndarray, ratio: np.ndarray) -> tuple[Self, np.ndarray]:
-        """The tracks in records sorted by spacecraft, PRN and time, and the track of each record."""
-        pair = 100 * records.geometry.spacecraft.astype(np.int64) + records.geometry.prn
-        starts = np.ones(len(records), bool)
-        starts[1:] = (np.diff(pair) != 0) | (np.diff(records.time) > MAX_GAP)
+    def of(
+        cls, pair: np.ndarray, time: np.ndarray, accepted: np.ndarray, ratio: np.ndarray
+    ) -> tuple[Self, np.ndarray]:
+        """The tracks in records sorted by pair and time, and the track of each record."""
+        starts = np.ones(len(pair), bool)
+        starts[1:] = (np.diff(pair) != 0) | (np.diff(time) > MAX_GAP)
         track, size = np.cumsum(starts) - 1, int(starts.sum())
         sums, counts = (np.bincount(track[accepted], weights, size) for weights in (ratio, None))
-        return cls(pair[starts], records.time[starts], records.time[np.roll(starts, -1)], sums, counts), track
+        return cls(pair[starts], time[starts], time[np.roll(starts, -1)], sums, counts), track
 
     @property
     def scale(self) -> np.ndarray:
@@ -44,8 +45,12 @@ class Tracks(Table):
 
     @property
     def identifier(self) -> np.ndarray:
-        """A number for each whole track: its first second since 1970, then two digits each of spacecraft and PRN."""
+        """A whole track's first second since 1970, followed by two digits each of spacecraft and PRN."""
         return self.first.astype("datetime64[s]").astype(np.int64) * 10_000 + self.pair
+
+
+def pair_numbers(records: Records) -> np.ndarray:
+    return 100 * records.geometry.spacecraft.astype(np.int64) + records.geometry.prn
 
 
 def whole_tracks(

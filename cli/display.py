@@ -55,3 +55,16 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
             if bar.tasks[0].total is None:
                 bar.remove_task(task)
                 bar.live.transient = bar.console.quiet = True
+
+
+def print_yields(yields: Iterable[dict[str, Any]], title: str = "Quality control") -> None:
+    rows = [
+        (
+            row["test"],
+            f"{row['tested']:,}",
+            f"{row['passed']:,}",
+            "" if row["yield"] is None else f"{row['yield']:.1%}",
+        )
+        for row in yields
+    ]
+    print_table(title, ("Reason to reject", "Tested", "Passed", "Yield"), rows)

@@ -1,7 +1,9 @@
 """Entry point. Commands import their science when they run, so that --help answers at once."""
 
 import importlib
+import logging
 import pkgutil
+import sys
 from typing import Annotated
 
 import typer
@@ -9,6 +11,7 @@ import typer
 from .. import __version__
 from ..errors import InputError
 from . import commands
+from .globs import repeat_file_options
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _module in pkgutil.iter_modules(commands.__path__):
@@ -30,10 +33,19 @@ def _root(
     """Ocean wind analyses from GNSS reflectometry delay-Doppler maps."""
 
 
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Unusable input and failed reads or writes end in one line and exit status 1."""
+    logger, handler = logging.getLogger("ddmvar"), _Messages()
+    logger.addHandler(handler)
     try:
-        app(arguments, prog_name="ddmvar")
+        app(repeat_file_options(sys.argv[1:] if arguments is None else arguments), prog_name="ddmvar")
     except (InputError, OSError) as error:
         typer.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
         raise SystemExit(1) from None
+    finally:
+        logger.removeHandler(handler)

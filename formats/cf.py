@@ -1,6 +1,7 @@
 """What every netCDF file of ours has in common: CF attributes, a format version, and a safe write."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from importlib.metadata import version as installed_version
 from typing import Any
@@ -52,6 +53,22 @@ def require_format(attrs: Mapping[Any, Any], path: object, format_name: str, new
         )
 
 
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Lock other threads out of netCDF, and explain its errors.
+
+    It reports a full disk as "HDF error", or as a denied permission on creation.
+    """
+    try:
+        with NETCDF_LOCK:
+            yield
+    except (RuntimeError, OSError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise OSError(
+            f"{path} could not be written ({cause}); check the free space and permissions of its folder"
+        ) from None
+
+
 def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
     """Write compressed netCDF-4, whole or not at all. Values are stored in the types they have in memory.
 
@@ -59,15 +76,8 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
     """
     plain = dataset.drop_encoding()
     encoding = {name: _encoding(dataset, name) for name in dataset.variables}
-    with atomic_output(str(path)) as partial, NETCDF_LOCK:
-        try:
-            plain.to_netcdf(partial, engine="netcdf4", format="NETCDF4", encoding=encoding)
-        except (RuntimeError, OSError) as error:
-            # The library reports a full disk as "HDF error", or as a denied permission on creation.
-            cause = getattr(error, "strerror", None) or error
-            raise OSError(
-                f"{path} could not be written ({cause}); check the free space and permissions of its folder"
-            ) from None
+    with atomic_output(str(path)) as partial, writing(path):
+        plain.to_netcdf(partial, engine="netcdf4", format="NETCDF4", encoding=encoding)
 
 
 def _encoding(dataset: xr.Dataset, name: Any) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES
-from .simulated import simulated_attributes, writing
+from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, writing
+from .simulated import simulated_attributes
 
 _EPOCH = np.datetime64("1990-01-01", "s")
 _FILL = {"i2": -32767, "i4": -2147483647}

@@ -14,8 +14,8 @@ import numpy as np
 from ..physics.errors import InputError
 from ..physics.grid import Grid
 from .atomic import PARTIAL_SUFFIX, refuse_overwriting
-from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes
-from .containers import NETCDF_LOCK, reading_netcdf
+from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes, writing
+from .containers import reading_netcdf
 
 LEVEL1_FILES = "cyg*.nc"
 SCATTEROMETER_FILES = "ascat_*.nc"
@@ -40,18 +40,6 @@ TRUTH = WindLayout("truth.nc", "true winds at the centre of each cycle", "time",
 def simulated_attributes(title: str, kind: str, settings: str) -> dict[str, Any]:
     """Global attributes that mark a file as simulated, and record how it was made."""
     return global_attributes(f"SIMULATED {title}", _FORMAT_PREFIX + kind, simulation_settings=settings)
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Lock other threads out of netCDF, and explain its errors: it calls a full disk an "HDF error"."""
-    try:
-        with NETCDF_LOCK:
-            yield
-    except RuntimeError as error:
-        raise OSError(
-            f"{path.name} could not be written ({error}); check the free space of its folder"
-        ) from None
 
 
 class WindWriter:

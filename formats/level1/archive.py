@@ -76,7 +76,7 @@ class Level1Archive:
             self._release(source)
         parts = [part for source in self._sources(*wide) for part in self._window(source, wide)]
         if not parts:
-            return _no_records()
+            return no_records()
         records = Records.concatenate(parts)
         rows = distinct_rows(records, self._preference)
         time = records.time[rows]
@@ -183,7 +183,7 @@ def _report_assumptions(granules: Sequence[Granule]) -> None:
         logger.warning("%s%s: %s", first, f" and {len(others)} more" if others else "", assumption)
 
 
-def _no_records() -> Records:
+def no_records() -> Records:
     none, vectors = np.empty(0), np.empty((0, 3))
     geometry = Geometry.of(
         **dict.fromkeys(("sc_pos", "sc_vel", "tx_pos", "tx_vel", "sp_pos"), vectors),

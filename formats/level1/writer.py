@@ -11,8 +11,8 @@ from ...physics import geodesy
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry
 from ...physics.table import Table
-from ..cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES
-from ..simulated import simulated_attributes, writing
+from ..cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, writing
+from ..simulated import simulated_attributes
 from .flags import QUALITY_FLAGS, flag_word
 from .granule import BIN_SIZES, SPACECRAFT_IDS, vector_names
 from .timestamps import SECOND, UTC_TIME, sampling_interval

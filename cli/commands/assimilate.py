@@ -1,0 +1,91 @@
+"""`ddmvar assimilate`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .. import options
+from ..display import print_json, print_table, print_yields, progress_bar
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: ddmvar assimilate l1/ --background era5.nc -o out --workers 4")
+def assimilate(
+    output: options.OutputFolder,
+    level1: options.Level1 = None,
+    background: options.Background = None,
+    scatterometer: Annotated[
+        list[str] | None, typer.Option(metavar="F...", help="Scatterometer winds to assimilate.")
+    ] = None,
+    level2: Annotated[
+        list[str] | None, typer.Option(metavar="F...", help="CYGNSS Level 2 wind speeds to assimilate.")
+    ] = None,
+    operator: options.Operator = None,
+    model: options.Model = None,
+    antenna: options.Antenna = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    start: options.Start = None,
+    end: options.End = None,
+    region: options.Region = None,
+    u_var: options.UVar = None,
+    v_var: options.VVar = None,
+    no_grids: Annotated[bool, typer.Option("--no-grids", help="Write the tracks only.")] = False,
+    workers: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to run on.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace another run in the folder.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Analyse the 10 m wind, cycle by cycle. The same command again resumes."""
+    from ... import analysis
+
+    with progress_bar("Cycles") as progress:
+        run = analysis.assimilate(
+            level1,
+            background or [],
+            output,
+            settings=config,
+            scatterometer=scatterometer,
+            level2=level2,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+            operator=operator,
+            model=model,
+            antenna=antenna,
+            preset=preset,
+            start=start,
+            end=end,
+            region=region,
+            u_var=u_var,
+            v_var=v_var,
+            grids=False if no_grids else None,
+        )
+    (print_json if as_json else _print_summary)(run.summary)
+    if run.summary["problems"]:
+        raise typer.Exit(1)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    if summary["ddms"]:
+        print_yields(summary["yields"])
+    rows = [
+        ("Cycles already done", summary["resumed_cycles"]),
+        ("Cycles failed", len(summary["failed_cycles"])),
+        ("DDMs assimilated", f"{summary['assimilated']:,}"),
+        *((f"  by the {name}", f"{count:,}") for name, count in summary["served"].items() if count),
+        *((f"Observations: {name}", f"{count:,}") for name, count in summary["other_observations"].items()),
+    ]
+    if audit := summary["audit"]:
+        rows.append((f"Emulator error in {audit['checked']:,} checks, RMS", f"{audit['rms_error']:.2%}"))
+    rows += [
+        ("Seconds", f"{summary['seconds']:.1f}"),
+        ("DDMs a second", f"{summary['ddms_per_second']:,.0f}"),
+    ]
+    print_table("Run", ("Cycles", str(summary["cycles"])), rows)
