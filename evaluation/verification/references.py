@@ -1,0 +1,116 @@
+"""Reference winds at given times and places, from scatterometers or from a gridded truth."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ...formats.containers import reading_netcdf, sniff
+from ...formats.inputs import Inputs
+from ...formats.scatterometer.archive import SwathArchive, SwathInputs
+from ...formats.winds.source import open_winds
+from ...physics.errors import InputError
+from ...scatterometer.geometry import positions_km
+from .passes import MAX_LAG, Pass
+
+_Lookup = Callable[[Pass, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class SwathReference:
+    """Scatterometer winds, collocated as in Huang et al. (2021), section 5.1.5.
+
+    Ask for one cycle after another: only the files near the last times asked for are held.
+    """
+
+    def __init__(self, inputs: SwathInputs) -> None:
+        self.archive = SwathArchive(inputs)
+        self.paths, self.label = self.archive.paths, self.archive.label
+        self.simulated = is_simulated([inputs] if isinstance(inputs, xr.Dataset) else self.paths)
+        self._held: dict[int, xr.Dataset] = {}
+        self._passes: dict[int, Pass] = {}
+
+    def at_points(
+        self, centre: np.datetime64, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    ) -> np.ndarray:
+        """Speed, u and v (3, points) in m/s: the means of the cells within 40 minutes and 25 km, else NaN."""
+        return self._mean(Pass.collocated, time, latitude, longitude)
+
+    def at_nodes(
+        self, centre: np.datetime64, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    ) -> np.ndarray:
+        """As `at_points`, but bilinear between the cells of each pass, and then averaged over the passes."""
+        return self._mean(Pass.interpolated, time, latitude, longitude)
+
+    def swaths(self, first: np.datetime64, last: np.datetime64) -> dict[int, xr.Dataset]:
+        """The files with cells within 40 minutes of a period, by index. No cell is usable twice."""
+        wanted = self.archive.overlapping(first - MAX_LAG, last + MAX_LAG + np.timedelta64(1, "ns"))
+        spans = self.archive.spans
+        for index in (index for index in wanted if index not in self._held):
+            rivals = self.archive.overlapping(spans[index, 0], spans[index, 1] + np.timedelta64(1, "ns"))
+            *_, (_, self._held[index]) = self.archive.walk([other for other in rivals if other <= index])
+        recent = (spans[:, 1] >= first - 2 * MAX_LAG) & (spans[:, 0] <= last + 2 * MAX_LAG)
+        self._held = {index: swath for index, swath in self._held.items() if recent[index]}
+        self._passes = {index: each for index, each in self._passes.items() if recent[index]}
+        return {index: self._held[index] for index in wanted}
+
+    def _mean(
+        self, lookup: _Lookup, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    ) -> np.ndarray:
+        points = positions_km(np.asarray(latitude, float), np.asarray(longitude, float))
+        known = np.flatnonzero(np.isfinite(points).all(axis=-1) & ~np.isnat(time))
+        sums, count = np.zeros((3, len(points))), np.zeros(len(points))
+        swaths = self.swaths(time[known].min(), time[known].max()) if len(known) else {}
+        for index, swath in swaths.items():
+            if index not in self._passes:
+                self._passes[index] = Pass.of(swath)
+            point, winds = lookup(self._passes[index], time[known], points[known])
+            count += np.bincount(known[point], minlength=len(points))
+            sums += [np.bincount(known[point], values, len(points)) for values in winds]
+        return sums / np.where(count, count, np.nan)
+
+
+class GriddedReference:
+    """A truth in any format that serves as a background. It is taken when the analysis is valid."""
+
+    def __init__(self, inputs: Inputs | xr.Dataset) -> None:
+        self.winds = open_winds(inputs)
+        self.paths, self.label = self.winds.paths, self.winds.label
+        self.simulated = is_simulated([inputs] if isinstance(inputs, xr.Dataset) else self.paths)
+
+    def at_points(
+        self, centre: np.datetime64, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    ) -> np.ndarray:
+        """Speed, u and v (3, points) in m/s at the cycle's `centre`; NaN where the truth has none."""
+        if not self.winds.covers(centre):
+            return np.full((3, len(time)), np.nan)
+        u, v = self.winds.at_points(centre, latitude, longitude)
+        return np.array([np.hypot(u, v), u, v], np.float64)
+
+    at_nodes = at_points
+
+
+Reference = SwathReference | GriddedReference
+
+
+def open_reference(scatterometer: SwathInputs | None, truth: Inputs | xr.Dataset | None) -> Reference:
+    """Whichever of the two was given."""
+    if scatterometer is not None and truth is None:
+        return SwathReference(scatterometer)
+    if truth is not None and scatterometer is None:
+        return GriddedReference(truth)
+    raise InputError("give the reference winds with either --scatterometer or --truth")
+
+
+def is_simulated(sources: Iterable[Path | xr.Dataset]) -> bool:
+    """Whether the title of any of them says so."""
+    return any("simulated" in _title(source).lower() for source in sources)
+
+
+def _title(source: Path | xr.Dataset) -> str:
+    if isinstance(source, xr.Dataset):
+        return str(source.attrs.get("title", ""))
+    if sniff(source) != "netcdf":
+        return ""
+    with reading_netcdf(source) as file:
+        return str(getattr(file, "title", ""))
