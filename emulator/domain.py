@@ -8,11 +8,11 @@ from ..physics import simd
 from ..physics.dense import checked
 from ..physics.footprints import Footprints
 from ..physics.jit import inlined, kernel
-from ..physics.scattering import slope_density
+from ..physics.scattering import HIGH_KINK, slope_density
 from ..physics.simd import LANES
 from .layout import TRAITS, WIND_TRAITS
 
-_LOWEST, _HIGHEST, _SHARPNESS = map(TRAITS.index, WIND_TRAITS)
+_LOWEST, _HIGHEST, _SHARPNESS, _SPANS_KINK = map(TRAITS.index, WIND_TRAITS)
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
@@ -27,10 +27,11 @@ def inside(traits: np.ndarray, limits: np.ndarray) -> np.ndarray:
 
 
 def describe_winds(footprints: Footprints, speed: np.ndarray, traits: np.ndarray) -> None:
-    """Fill in the lowest and highest speed in each box and its sharpness; NaN for an empty box or a NaN wind.
+    """Fill in the WIND_TRAITS of each box. Sharpness is NaN for an empty box or a NaN wind.
 
     Sharpness is the root-mean-square second difference of the cross-section's derivative to the wind, over
-    the root mean square of that derivative. It sees fronts, eyewalls, calm patches and the slope model's kinks.
+    the root mean square of that derivative. It sees fronts, eyewalls and calm patches. At the slope model's
+    upper kink that derivative triples, along a line too fine for the samples.
     """
     _describe(footprints.boxes, footprints.offsets, checked(speed, (int(footprints.offsets[-1]),)), traits)
 
@@ -51,6 +52,7 @@ def _describe(boxes: np.ndarray, offsets: np.ndarray, speed: np.ndarray, traits:
                 summed + speed[entry],
             )
         traits[k, _LOWEST], traits[k, _HIGHEST] = lowest, highest
+        traits[k, _SPANS_KINK] = lowest <= HIGH_KINK < highest
         known = boxes[k].rows > 0 and math.isfinite(summed)
         traits[k, _SHARPNESS] = (
             _sharpness(rate, offsets[k], boxes[k].rows, boxes[k].columns) if known else np.nan

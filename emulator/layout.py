@@ -1,19 +1,25 @@
 """The fixed shape of the emulator. Changing any of it needs a new version of the model format.
 
-A DDM is  sum over rings r and azimuths a of  delay[row, r] x doppler[r, a, column] x sample[r, a].
-The network gives both kernels relative to the bin nearest the specular point, so it never has to learn a shift.
+    DDM[i, j] = sum over rings r of delay[i, r] x sum over the ring's samples s of doppler[s, j] x value[s]
+
+The network gives both kernels relative to the bin nearest the specular point, so it never learns a shift.
 """
 
 import numpy as np
 
 from ..physics.constants import DOPPLERS
-from ..physics.simd import LANES
 
-RINGS = 5  # `contraction` holds one register for each
-RADII = (0.97 * (np.arange(RINGS) + 0.5) / RINGS).astype(np.float32)
-SAMPLES = RINGS * LANES
-# Azimuths a and 15 - a mirror each other, have the same Doppler, and so share their weights.
-PAIRS = LANES // 2
+# Samples come in pairs that mirror each other, have the same Doppler, and so share their weights: sample p
+# with sample PAIRS + p. They are about evenly dense over the disc, which is what derivatives need.
+PAIRS_BY_RING = (3, 6, 9, 11, 13, 12, 10)  # `contraction` holds one register for each ring
+RINGS, PAIRS = len(PAIRS_BY_RING), sum(PAIRS_BY_RING)
+SAMPLES = 2 * PAIRS
+RING_OF_PAIR = np.repeat(np.arange(RINGS), PAIRS_BY_RING)
+
+_ANGLES = np.concatenate([np.pi * (np.arange(pairs) + 0.5) / pairs for pairs in PAIRS_BY_RING])
+AZIMUTHS = np.concatenate([_ANGLES, -_ANGLES])
+RADII = np.tile(0.95 * (RING_OF_PAIR + 0.5) / RINGS, 2)
+SHARES = np.tile(1 / np.repeat(PAIRS_BY_RING, PAIRS_BY_RING), 2)  # of the sample's half of its ring
 
 # The nearest bins that the kernels can be shifted to. No power arrives over four rows before that row.
 FIRST_ROW, LAST_ROW = 4, 10
@@ -35,5 +41,5 @@ GEOMETRY_TRAITS = (
     "delay_resolution",
     "doppler_resolution",
 )
-WIND_TRAITS = ("lowest_speed", "highest_speed", "sharpness")
+WIND_TRAITS = ("lowest_speed", "highest_speed", "sharpness", "spans_storm_kink")
 TRAITS = GEOMETRY_TRAITS + WIND_TRAITS

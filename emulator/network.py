@@ -2,11 +2,12 @@
 
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..physics.constants import DELAYS, DOPPLERS
-from .layout import DELAY_FEATURES, DOPPLER_FEATURES, KERNEL_COLUMNS, PAIRS, RINGS
+from .layout import DELAY_FEATURES, DOPPLER_FEATURES, KERNEL_COLUMNS, PAIRS, RING_OF_PAIR, RINGS
 
 MAX_WIDTH = 1024
 # Features are centred and scaled by what CYGNSS meets. Fixed numbers let any pairs continue any training.
@@ -26,7 +27,7 @@ class KernelNetwork(nn.Module):
         self.register_buffer("centres", torch.tensor(_CENTRES))
         self.register_buffer("scales", torch.tensor(_SCALES))
         self.delay = _perceptron(len(DELAY_FEATURES), 16, DELAYS * RINGS)
-        self.doppler = _perceptron(len(DOPPLER_FEATURES), width, RINGS * PAIRS * KERNEL_COLUMNS)
+        self.doppler = _perceptron(len(DOPPLER_FEATURES), width, PAIRS * KERNEL_COLUMNS)
 
     @classmethod
     def blank(cls, width: int) -> Self:
@@ -35,27 +36,27 @@ class KernelNetwork(nn.Module):
             return cls(width).float().to_empty(device="cpu")
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        """Unshifted kernels (n, 17 x RINGS) and (n, RINGS x PAIRS x KERNEL_COLUMNS) for FEATURES."""
+        """Unshifted kernels (n, 17 x RINGS) and (n, PAIRS x KERNEL_COLUMNS) for FEATURES."""
         inputs = (features - self.centres) / self.scales
         return self.delay(inputs[:, : len(DELAY_FEATURES)]), self.doppler(inputs[:, len(DELAY_FEATURES) :])
 
     def maps(self, features: Tensor, shifts: Tensor, values: Tensor) -> Tensor:
         """Maps (n, m, 17, 11) from m sets of values at the samples, (n, m, SAMPLES)."""
-        count, sets = values.shape[:2]
+        count = len(values)
         delay, doppler = self(features)
         rows = torch.arange(DELAYS, device=shifts.device) - shifts[:, :1]
         columns = torch.arange(DOPPLERS, device=shifts.device) + shifts[:, 1:]
         delay = delay.view(count, DELAYS, RINGS).take_along_dim(rows.clamp(min=0)[..., None], 1)
-        rings = values.reshape(count, sets, RINGS, 2 * PAIRS)
-        paired = rings[..., :PAIRS] + rings[..., PAIRS:].flip(-1)
-        sums = torch.einsum("nmra,nrac->nmrc", paired, doppler.view(count, RINGS, PAIRS, KERNEL_COLUMNS))
+        on_ring = values.new_tensor(np.arange(RINGS)[:, None] == RING_OF_PAIR)
+        paired = (values[..., :PAIRS] + values[..., PAIRS:])[:, :, None] * on_ring
+        sums = torch.einsum("nmrp,npc->nmrc", paired, doppler.view(count, PAIRS, KERNEL_COLUMNS))
         sums = sums.take_along_dim(columns[:, None, None], 3)
         return torch.einsum("ndr,nmrc->nmdc", delay * (rows >= 0)[..., None], sums)
 
 
 def _perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
     last = nn.Linear(width, outputs)
-    # Each kernel sums to about one, so training starts from small, level kernels.
+    # Both kernels are positive, and a product of two zeros would have no gradient.
     nn.init.normal_(last.weight, std=1e-3)
-    nn.init.constant_(last.bias, 0.02)
+    nn.init.constant_(last.bias, 0.05)
     return nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last)

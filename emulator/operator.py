@@ -22,10 +22,10 @@ from .samples import TILT, WEIGHT, Samples
 
 
 class EmulatorOperator(DdmOperator):
-    """The learned operator. DDMs outside the model's domain, or over winds too sharp for it, go to the physics."""
+    """The learned operator. DDMs outside the model's domain, or over too sharp winds, go to the physics."""
 
     name = "emulator"
-    batch_size = 384
+    batch_size = 256
 
     def __init__(self, model: ModelLike = None, antenna: AntennaPatterns | None = None) -> None:
         """`model` is a loaded model or a path; the shipped one if left out."""
@@ -57,7 +57,7 @@ class EmulatorOperator(DdmOperator):
     def survey(
         self, frames: np.ndarray, footprints: Footprints, speed: np.ndarray
     ) -> tuple[Samples, np.ndarray]:
-        """The samples, and for each DDM whether the model can be trusted with it, given speeds at the entries."""
+        """The samples, and whether the model can be trusted with each DDM, given speeds at the entries."""
         samples = Samples.of(frames, footprints, self.antenna)
         describe_winds(footprints, speed, samples.traits)
         trusted = inside(samples.traits, self.model.limits)[:-1]
@@ -86,15 +86,18 @@ class EmulatorBatch:
 
     def power(self, speed: np.ndarray) -> np.ndarray:
         winds, live = self._sample(speed)
-        return self.maps(live, self.points[WEIGHT], wind.density(winds, self.points[TILT]), np.nan)
+        return self.maps(live, wind.density(winds, self.points[TILT]), np.nan)
 
     def linearise(self, speed: np.ndarray) -> "FactoredLinearisation":
         winds, live = self._sample(speed)
-        density, rate = wind.density_and_rate(winds, self.points[TILT], self.points[WEIGHT])
-        return FactoredLinearisation(self.maps(live, self.points[WEIGHT], density, np.nan), self, live, rate)
+        density, rate = wind.density_and_rate(winds, self.points[TILT])
+        return FactoredLinearisation(self.maps(live, density, np.nan), self, live, rate)
 
-    def maps(self, live: np.ndarray, weight: np.ndarray, value: np.ndarray, fill: float) -> np.ndarray:
-        return contraction.to_maps(self.index, live, self.delay, self.doppler, weight, value, fill)
+    def maps(self, live: np.ndarray, density: np.ndarray, fill: float) -> np.ndarray:
+        """Watts for slope densities at the samples; `fill` where DDMs are not live."""
+        return contraction.to_maps(
+            self.index, live, self.delay, self.doppler, self.points[WEIGHT], density, fill
+        )
 
     @property
     def entries(self) -> int:
@@ -113,7 +116,7 @@ class FactoredLinearisation:
     power: np.ndarray
     batch: EmulatorBatch
     live: np.ndarray
-    rate: np.ndarray  # (n, SAMPLES), watts per m/s
+    rate: np.ndarray  # (n, SAMPLES), of the slope density, per m/s
 
     @property
     def footprints(self) -> Footprints:
@@ -121,8 +124,10 @@ class FactoredLinearisation:
 
     def tangent(self, change: np.ndarray) -> np.ndarray:
         b = self.batch
-        at_samples = contraction.sample_field(b.index, self.live, b.points, checked(change, (b.entries,)))
-        return b.maps(self.live, self.rate, at_samples, 0.0)
+        change = checked(change, (b.entries,))
+        return b.maps(
+            self.live, contraction.density_change(b.index, self.live, b.points, self.rate, change), 0.0
+        )
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         b = self.batch

@@ -19,16 +19,18 @@ from ..physics.jit import inlined, kernel
 from ..physics.quadrature import disc_radius
 from ..physics.rings import antenna_tables, ring_points, surface_terms
 from ..physics.simd import LANES
-from .layout import FIRST_COLUMN, FIRST_ROW, LAST_COLUMN, LAST_ROW, RADII, RINGS, SAMPLES, TRAITS
+from .layout import AZIMUTHS, FIRST_COLUMN, FIRST_ROW, LAST_COLUMN, LAST_ROW, RADII, SAMPLES, SHARES, TRAITS
 
-# The planes of `Samples.points`. Weight is in watts per unit of slope density; tilt is -slope^2 / 2.
+# The planes of `Samples.points`. Weight is in watts per unit of slope density. Tilt is -slope^2 / (2 ln 2),
+# since PyTorch's exp2 takes a third of the time of its exp.
 WEIGHT, TILT, CELL, UP, ACROSS = range(5)
 # The columns of `Samples.index`: the DDM's range of entries, the width of its box, the map row that takes the
 # kernel's first row, and the kernel column that gives the map's first.
 FIRST, STOP, COLUMNS, ROW_SHIFT, COLUMN_SHIFT = range(5)
 
-_ANGLES = 2 * np.pi * (np.arange(LANES) + 0.5) / LANES
-_COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
+_COSINES, _SINES, _RADII, _SHARES = np.array([np.cos(AZIMUTHS), np.sin(AZIMUTHS), RADII, SHARES], np.float32)
+_AROUND = 2 * np.pi * np.arange(LANES) / LANES
+_PROBE_COSINES, _PROBE_SINES = np.array([np.cos(_AROUND), np.sin(_AROUND)], np.float32)
 _PROBE = 0.7  # the radius at which Doppler is analysed, so that its third order is right where most power is
 _TRAIT_COUNT = len(TRAITS)
 
@@ -72,7 +74,7 @@ def _place(frames: np.ndarray, boxes: np.ndarray, offsets: np.ndarray, tables: n
 @inlined
 def _describe(frame: Any, box: Any, tables: np.ndarray, traits: np.ndarray, index: np.ndarray) -> Any:
     """Fill one DDM's traits, in the order of TRAITS, and its shifts; return 2 b1 / k and 2 b2 / k."""
-    cosine, sine = simd.load(_COSINES, 0), simd.load(_SINES, 0)
+    cosine, sine = simd.load(_PROBE_COSINES, 0), simd.load(_PROBE_SINES, 0)
     x, y, _ = ring_points(frame, simd.broadcast(_PROBE), cosine, sine)
     centre_doppler = (
         frame.rim_doppler * _cross(frame.centre, frame.across) / _cross(frame.along, frame.across)
@@ -104,16 +106,15 @@ def _cross(a: np.ndarray, b: np.ndarray) -> float:
 @inlined
 def _place_rings(frame: Any, even: float, odd: float, points: np.ndarray, first: int, plane: int) -> None:
     """Leave east and north offsets in the planes UP and ACROSS, and areas in WEIGHT."""
-    cosine, sine = simd.load(_COSINES, 0), simd.load(_SINES, 0)
-    swing, crowding = odd * cosine - even * sine, odd * sine + even * cosine
-    for ring in range(RINGS):
-        rho, at = simd.pick(RADII, ring), first + ring * LANES
-        turn = rho * swing
+    for sample in range(0, SAMPLES, LANES):
+        rho, cosine, sine = simd.load(_RADII, sample), simd.load(_COSINES, sample), simd.load(_SINES, sample)
+        turn, spacing = rho * (odd * cosine - even * sine), 1 - rho * (odd * sine + even * cosine)
         kept, turned = 1 - 0.5 * turn * turn, turn * (1 - turn * turn * (1 / 6))
         x, y, area = ring_points(frame, rho, cosine * kept - sine * turned, sine * kept + cosine * turned)
+        at = first + sample
         simd.store(points, UP * plane + at, x)
         simd.store(points, ACROSS * plane + at, y)
-        simd.store(points, WEIGHT * plane + at, area * (1 - rho * crowding) * frame.scale)
+        simd.store(points, WEIGHT * plane + at, area * spacing * simd.load(_SHARES, sample) * frame.scale)
 
 
 @inlined
@@ -125,7 +126,7 @@ def _weigh_rings(
         weight, slope, _ = surface_terms(frame, tables, x, y)
         cell, up, across = box_cells(frame, box, x, y)
         simd.store(points, WEIGHT * plane + at, weight * simd.load(points, WEIGHT * plane + at))
-        simd.store(points, TILT * plane + at, 0 - slope)
+        simd.store(points, TILT * plane + at, slope * (-1 / math.log(2)))
         simd.store(points, CELL * plane + at, cell)
         simd.store(points, UP * plane + at, up)
         simd.store(points, ACROSS * plane + at, across)

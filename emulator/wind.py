@@ -1,4 +1,4 @@
-"""The wind side, in PyTorch: slope density at the samples. It is elementwise, so one backward pass derives it.
+"""The wind side, in PyTorch: slope density at the samples. Being elementwise, it takes one backward pass.
 
 Katzberg's slope variance is  constant + linear U + logarithmic ln U  on each of its three pieces. Looking up
 the piece outside the graph spares autograd the selections, which cost more than all the arithmetic.
@@ -23,12 +23,12 @@ PIECES = (
 
 
 def slope_density(speed: Tensor, tilt: Tensor, pieces: Sequence[Tensor] | None = None) -> Tensor:
-    """exp(tilt / m) / m for positive speeds in m/s. `pieces` are the coefficients of m, if known already."""
+    """2^(tilt / m) / m for positive speeds in m/s. `pieces` are the coefficients of m, if known already."""
     if pieces is None:
         pieces = speed.new_tensor(PIECES)[:, (speed > LOW_KINK).long() + (speed > HIGH_KINK)].unbind()
     constant, linear, logarithmic = pieces
-    variance = torch.addcmul(torch.addcmul(constant, linear, speed), logarithmic, speed.log())
-    return (tilt / variance).exp() / variance
+    inverse = (linear * speed).add_(constant).add_(logarithmic * speed.log()).reciprocal_()
+    return (tilt * inverse).exp2_() * inverse
 
 
 def density(winds: np.ndarray, tilt: np.ndarray) -> np.ndarray:
@@ -38,14 +38,12 @@ def density(winds: np.ndarray, tilt: np.ndarray) -> np.ndarray:
         return slope_density(speed, torch.from_numpy(tilt), pieces).numpy()
 
 
-def density_and_rate(
-    winds: np.ndarray, tilt: np.ndarray, weight: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`density`, and `weight` times its derivative to the speed, whatever the caller's gradient mode."""
+def density_and_rate(winds: np.ndarray, tilt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`density` and its derivative to the speed, whatever the caller's gradient mode."""
     with one_thread(), torch.inference_mode(False), torch.enable_grad():
         speed, *pieces = map(torch.from_numpy, winds)
         value = slope_density(speed.requires_grad_(), torch.from_numpy(tilt), pieces)
-        (rate,) = torch.autograd.grad(value, speed, torch.from_numpy(weight))
+        (rate,) = torch.autograd.grad(value.sum(), speed)
     return value.detach().numpy(), rate.numpy()
 
 

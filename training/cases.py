@@ -1,6 +1,7 @@
 """Geometries with the winds over their footprints, and the physics' answer to them."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -120,7 +121,7 @@ class Pairs:
         """The changes of power (n, m, 17, 11) for m changes of speed (m, entries)."""
         offsets = self.cases.footprints.offsets
         result = np.empty((len(self.power), len(changes), *self.power.shape[1:]), np.float32)
-        for k, (first, stop) in enumerate(zip(offsets[:-1], offsets[1:], strict=True)):
+        for k, (first, stop) in enumerate(pairwise(offsets)):
             result[k] = np.tensordot(changes[:, first:stop], self.jacobian[first:stop], 1)
         return result
 

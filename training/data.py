@@ -29,7 +29,8 @@ _REACH = {
     "specular_column": (layout.FIRST_COLUMN - 0.5, layout.LAST_COLUMN + 0.5),
     "delay_resolution": (DELAY_RESOLUTION * (1 - 1e-4), DELAY_RESOLUTION * (1 + 1e-4)),
     "doppler_resolution": (DOPPLER_RESOLUTION * (1 - 1e-4), DOPPLER_RESOLUTION * (1 + 1e-4)),
-    "sharpness": (0.0, 0.45),
+    "sharpness": (0.0, 1.2),
+    "spans_storm_kink": (0.0, 0.0),
 }
 _REACH_LIMITS = np.array([_REACH.get(name, _UNLIMITED) for name in TRAITS], np.float32).T.copy()
 
@@ -58,9 +59,9 @@ class PairsData(lightning.LightningDataModule):
         )
         if min(len(self.training), len(self.validation)) < _FEWEST:
             raise InputError(
-                f"{reader.name} leaves {len(self.training)} pairs for training and {len(self.validation)} from "
-                f"other tracks for validation, and each needs {_FEWEST}; generate more pairs, with CYGNSS's bin "
-                "sizes and from several tracks"
+                f"{reader.name} leaves {len(self.training)} pairs for training and {len(self.validation)} "
+                f"from other tracks for validation, and each needs {_FEWEST}; generate more pairs, with "
+                "CYGNSS's bin sizes and from several tracks"
             )
         self.domain = _span(traits[self.training])
         self._examples = _Examples(np.memmap(scratch, EXAMPLE, "r"))
@@ -115,5 +116,5 @@ def _span(traits: np.ndarray) -> dict[str, tuple[float, float]]:
         name: (float(f"{low:.6g}"), float(f"{high:.6g}"))
         for name, (low, high) in zip(TRAITS, limits.T, strict=True)
     }
-    # Smoother winds than any that were seen are only easier.
-    return span | {"sharpness": (0.0, span["sharpness"][1])}
+    # Smoother winds than any that were seen are only easier, and so are fewer cells under the disc.
+    return span | {name: (0.0, span[name][1]) for name in ("sharpness", "disc_radius")}

@@ -21,7 +21,7 @@ from ..emulator.wind import one_thread
 from ..physics.errors import InputError
 from .accuracy import CaseErrors
 from .data import PairsData
-from .examples import smooth_change
+from .examples import random_change
 from .module import EmulatorTraining
 from .pairs_file import PairsReader
 from .records import CHECKPOINT, CURVES, Checkpoints, Recorder, draw_curves
@@ -55,7 +55,7 @@ def require_accelerator(name: str) -> None:
 
 
 def fit(reader: PairsReader, plan: Plan, report: Callable[..., None]) -> Model:
-    """Train on most tracks, and measure the errors on the rest. `report(done, total, note)` shows progress."""
+    """Train on most tracks, and measure the errors on the rest. Calls `report(done, total, note)`."""
     plan.folder.mkdir(parents=True, exist_ok=True)
     # Lightning's loaders and the first weights draw from the global generator, which is the caller's.
     with tempfile.TemporaryFile(dir=plan.folder) as scratch, torch.random.fork_rng(devices=[]), one_thread():
@@ -72,8 +72,8 @@ def fit(reader: PairsReader, plan: Plan, report: Callable[..., None]) -> Model:
     errors = _held_out_errors(model, reader, data.held_out, plan.seed, report)
     if not errors.trusted.any():
         raise InputError(
-            f"no validation pair of {reader.name} lies within the range of its training pairs, so the model's "
-            "error cannot be measured; generate pairs from more tracks"
+            f"no validation pair of {reader.name} lies within the range of its training pairs, so the "
+            "model's error cannot be measured; generate pairs from more tracks"
         )
     return replace(model, card=card.model_copy(update={"errors": errors.for_card()}))
 
@@ -106,7 +106,7 @@ def _held_out_errors(
     for rows, pairs in reader.blocks():
         if held_out[rows].any():
             unseen = pairs[held_out[rows]]
-            parts.append(CaseErrors.of(operator, unseen, smooth_change(random, unseen.cases.nodes)))
+            parts.append(CaseErrors.of(operator, unseen, random_change(random, unseen.cases.nodes)))
         report(rows.stop, reader.count, "measuring errors")
     return CaseErrors.concatenate(parts)
 

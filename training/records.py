@@ -62,8 +62,8 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged or is not a ddmvar checkpoint; delete it to start afresh")
     if (version := checkpoint.get("ddmvar_format_version")) != _VERSION:
         raise InputError(
-            f"{path} has version {version} of the checkpoint format, and this ddmvar reads version {_VERSION}; "
-            "upgrade ddmvar"
+            f"{path} has version {version} of the checkpoint format, and this ddmvar reads version "
+            f"{_VERSION}; upgrade ddmvar"
         )
     return checkpoint
 

@@ -1,4 +1,4 @@
-"""Made-up wind speeds over each DDM's own box of nodes: eddies everywhere, and in some a front or a cyclone."""
+"""Made-up wind speeds over each DDM's own box of nodes: eddies, and in some a front or a cyclone."""
 
 from dataclasses import dataclass
 from typing import Self
