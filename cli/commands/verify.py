@@ -1,0 +1,67 @@
+"""`ddmvar verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...errors import InputError
+from .. import options
+from ..display import print_json, print_table, progress_bar
+from ..references import Scatterometer, Truth
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: ddmvar verify out --scatterometer 'ascat_*.nc' -o scores")
+def verify(
+    run: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[RUN]", help="Output folder of `ddmvar assimilate`.", show_default=False),
+    ] = None,
+    scatterometer: Scatterometer = None,
+    truth: Truth = None,
+    level2: Annotated[
+        list[str] | None,
+        typer.Option(metavar="F...", help="CYGNSS Level 2, CDR or NOAA winds to score beside the analysis."),
+    ] = None,
+    background: options.Background = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Folder for the JSON, CSV and HTML files.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score a run's background and analysis against scatterometers or a gridded truth.
+
+    Without a run, --background is scored at the scatterometer's cells, or else the files' own model wind.
+    """
+    from ... import verification
+
+    names = run or []
+    if scatterometer and not (truth or level2 or background):
+        # The shell leaves all but the first match of an unquoted glob here.
+        scatterometer = [*scatterometer, *(str(name) for name in names if name.is_file())]
+        names = [name for name in names if not name.is_file()]
+    if len(names) > 1:
+        raise InputError(
+            f"{names[0]} and {names[1]} cannot both be the run; name the run first, or quote globs"
+        )
+    with progress_bar("Scoring") as progress:
+        result = verification.verify(
+            names[0] if names else None,
+            output,
+            scatterometer=scatterometer or None,
+            truth=truth or None,
+            level2=level2 or None,
+            background=background or None,
+            progress=progress,
+        )
+    if as_json:
+        print_json(result.as_dict())
+        return
+    typer.echo(f"{result.title}\n")
+    for table in result.tables():
+        print_table(*table)
+    typer.echo("\n".join([result.guide, *result.notes]))
+    if output:
+        typer.echo(f"Wrote verification.html, .json and .csv in {output}")

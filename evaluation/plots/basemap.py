@@ -1,0 +1,76 @@
+"""A latitude-longitude panel with land and coastlines, which may lie across any meridian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.ndimage import gaussian_filter
+
+from ..land import STEP, is_land
+
+_LAND, _COAST = "#e4e0d8", "#55524c"
+_MOST_SAMPLES = 1200  # along a side; a panel has no more pixels
+
+
+@dataclass(frozen=True)
+class View:
+    """Edges in degrees. East exceeds west, and may exceed 180."""
+
+    south: float
+    north: float
+    west: float
+    east: float
+
+    @property
+    def stretch(self) -> float:
+        """The length of a degree of latitude over one of longitude, at the middle of the view."""
+        return 1 / max(np.cos(np.radians((self.south + self.north) / 2)), 0.25)
+
+    @property
+    def shape(self) -> float:
+        """Width over height, on paper."""
+        return (self.east - self.west) / ((self.north - self.south) * self.stretch)
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        return self.west, self.east, self.south, self.north
+
+    def unwrapped(self, longitude: np.ndarray) -> np.ndarray:
+        return self.west + (longitude - self.west) % 360
+
+    def samples(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """The latitudes and longitudes, both (rows, columns), of the centres of tiles about `step` wide."""
+        step = max(step, (self.east - self.west) / _MOST_SAMPLES)
+        latitude, longitude = (
+            low + (np.arange(count := max(2, round((high - low) / step))) + 0.5) * (high - low) / count
+            for low, high in ((self.south, self.north), (self.west, self.east))
+        )
+        return tuple(np.meshgrid(latitude, longitude, indexing="ij"))  # type: ignore[return-value]
+
+
+def draw_basemap(axes: Axes, view: View) -> None:
+    """Land covers whatever is drawn with the default order for images."""
+    latitude, longitude = view.samples(STEP / 2)
+    land = is_land(latitude, longitude)
+    if land.any():
+        smooth = gaussian_filter(land.astype(np.float32), 0.8)  # rounds off the mask's square cells
+        shades = ListedColormap([_LAND])
+        axes.imshow(np.ma.masked_less(smooth, 0.5), shades, extent=view.extent, origin="lower", zorder=1)
+        if smooth.min() < 0.5 < smooth.max():
+            axes.contour(longitude, latitude, smooth, [0.5], colors=_COAST, linewidths=0.45, zorder=2)
+    axes.set(xlim=view.extent[:2], ylim=view.extent[2:], aspect=view.stretch)
+    wide = view.east - view.west > 120
+    axes.xaxis.set_major_locator(
+        MaxNLocator(12 if wide else 5, steps=[1, 3, 6, 10] if wide else [1, 2, 5, 10])
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees((value + 180) % 360 - 180, "EW")))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees(value, "NS")))
+    axes.tick_params(labelsize=9, length=2.5)
+
+
+def _degrees(value: float, sides: str) -> str:
+    value = round(value, 6)
+    return f"{abs(value):g}°{'' if abs(value) in (0, 180) else sides[int(value < 0)]}"

@@ -1,0 +1,145 @@
+"""One walk through the cycles of a run that gathers every score, and what must be said about them."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...formats.run_folder import MANIFEST, SUMMARY, read_record
+from ...formats.winds.records import stamp
+from ...physics.errors import InputError
+from . import product_scores
+from .field_scores import SAMPLE_KM, CellSampler, FieldScores, score_grid
+from .passes import MAX_LAG
+from .product_scores import Products
+from .references import GriddedReference, Reference, SwathReference
+from .results import Verification
+from .run_cycles import StoredCycle, nearest_periods, stored_cycles
+from .track_scores import CELLS, SPECULAR, Ledger, Scores, score_specular, score_swaths
+
+
+class RunScoring:
+    """Holds one cycle at a time. With `tracks_only`, grids are read only if the run has no DDMs."""
+
+    def __init__(
+        self,
+        folder: Path,
+        reference: Reference,
+        products: Products | None = None,
+        *,
+        tracks_only: bool = False,
+    ) -> None:
+        self._folder, self._reference, self._products = folder, reference, products
+        self._cycles = stored_cycles(folder)
+        self._has_ddms = any(cycle.assimilated for cycle in self._cycles)
+        self._has_grids = all(cycle.has_grids for cycle in self._cycles)
+        self._reads_grids = self._has_grids and not (tracks_only and self._has_ddms)
+        self._ledger, self._whole = Ledger(SPECULAR if self._has_ddms else CELLS), FieldScores()
+        self._cells = (
+            CellSampler(self._ledger, self._whole, reference)
+            if isinstance(reference, SwathReference)
+            else None
+        )
+        self._periods = nearest_periods(self._cycles, MAX_LAG)
+
+    def result(self, progress: Callable[[int, int], None]) -> Verification:
+        reached = [self._reaches(cycle) for cycle in self._cycles]
+        if not any(reached):
+            raise InputError(self._why_apart())
+        for index in np.flatnonzero(reached).tolist():
+            self._score(self._cycles[index], self._periods[index])
+            progress(sum(reached[: index + 1]), sum(reached))
+        if self._cells:
+            self._cells.close()
+        scores = self._ledger.scores()
+        if not (scores or self._whole.vector):
+            raise InputError(self._why_nothing())
+        sources = (self._reference, self._products, *self._cycles)
+        return Verification(
+            str(self._folder),
+            self._reference.label,
+            any(source.simulated for source in sources if source),
+            *(scores, *self._whole.by_band(), self._ledger.densities),
+            warnings=tuple(self._warnings()),
+            notes=tuple(self._notes(scores, reached.count(False))),
+        )
+
+    def _reaches(self, cycle: StoredCycle) -> bool:
+        if isinstance(self._reference, GriddedReference):
+            return self._reference.winds.covers(cycle.centre)
+        reach = cycle.length // 2 + MAX_LAG
+        return bool(self._reference.archive.overlapping(cycle.centre - reach, cycle.centre + reach))
+
+    def _score(self, cycle: StoredCycle, period: np.ndarray) -> None:
+        ledger, reference = self._ledger, self._reference
+        fields = cycle.fields() if self._reads_grids else None
+        if cycle.assimilated:
+            points = cycle.points()
+            score_specular(ledger, reference, cycle.centre, points)
+            if fields:
+                score_swaths(ledger, reference, cycle.centre, points, fields)
+        if self._products:
+            self._products.score(ledger, reference, cycle, fields)
+        if fields and self._cells:
+            self._cells.add(fields, *period)
+        elif fields and isinstance(reference, GriddedReference):
+            score_grid(self._whole, reference, cycle.centre, fields)
+
+    def _why_apart(self) -> str:
+        reference = self._reference
+        times = reference.winds.times if isinstance(reference, GriddedReference) else reference.archive.spans
+        times = times[~np.isnat(times)]
+        held = f"{stamp(times.min())} to {stamp(times.max())}" if times.size else "no valid time"
+        return (
+            f"{reference.label} covers {held}, which misses the cycles centred from "
+            f"{stamp(self._cycles[0].centre)} to {stamp(self._cycles[-1].centre)}; give files for that period"
+        )
+
+    def _why_nothing(self) -> str:
+        if not (self._has_grids or self._has_ddms):
+            return f"{self._folder} holds neither grids nor assimilated DDMs; run it again without --no-grids"
+        place = "on the grid" if self._reads_grids else "at the specular points"
+        return f"{self._reference.label} has no wind {place} of {self._folder}; give files for its region"
+
+    def _warnings(self) -> Iterator[str]:
+        manifest = self._folder / MANIFEST
+        inputs = (
+            {name for name, _ in read_record(manifest, "run").get("inputs", ())} if manifest.is_file() else ()
+        )
+        shared = [path.name for path in self._reference.paths if path.name in inputs]
+        named = f"{shared[0]}{f' and {len(shared) - 1} more' if shared[1:] else ''}" if shared else ""
+        swaths = isinstance(self._reference, SwathReference)
+        fed = swaths and any(cycle.used_scatterometer for cycle in self._cycles)
+        if shared and fed:
+            yield f"the run assimilated {named} of the reference, so these scores show fit, not skill"
+        elif fed:
+            yield (
+                "the run assimilated scatterometer winds; if the reference holds the same passes under other "
+                "names, these scores show fit, not skill"
+            )
+        elif shared and not swaths:
+            yield f"the run had an input named {named}, as has the truth; if it is that file, the scores are void"
+
+    def _notes(self, scores: Scores, missed: int) -> Iterator[str]:
+        if not (self._folder / SUMMARY).is_file():
+            yield f"The run has not ended; its {len(self._cycles):,} finished cycles were scored."
+        if missed:
+            yield f"The reference misses {missed:,} of the {len(self._cycles):,} cycles."
+        if not self._has_grids:
+            yield (
+                "The run lacks grids, so it is scored at its specular points only: swaths, latitude bands, spectra "
+                "and the analysis at Level 2 samples need a run without --no-grids."
+            )
+        if not self._has_ddms:
+            yield "The run assimilated no DDMs, so there are no specular points or swaths to score."
+        elif not _counted(scores, "speed", SPECULAR):
+            yield "No specular point has a reference wind."
+        for name in self._products.names if self._products else ():
+            if not _counted(scores, product_scores.TABLE, name):
+                yield f"No sample of {name} in the run's cycles has a reference wind."
+        if self._whole.vector and not self._whole.spectra:
+            yield f"Spectra need {SAMPLE_KM:,.0f} km of unbroken winds along a track, and there is no such stretch."
+
+
+def _counted(scores: Scores, table: str, row: str) -> bool:
+    return any(score.count for score in scores.get(table, {}).get(row, {}).values())
