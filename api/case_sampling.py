@@ -25,12 +25,14 @@ def sample_cases(
     grid_step: float,
     antenna: AntennaPatterns | None,
     select: Callable[[Records], Geometry],
+    period: tuple[np.datetime64, np.datetime64] | None = None,
 ) -> Iterator[Cases]:
     """Up to `count` cases, a block at a time, spread over the period that both sources cover.
 
-    `select` gives the geometries of a window's records that may be drawn.
+    `select` gives the geometries of a window's records that may be drawn. Windows outside `period`, a first
+    and a last time, are not read.
     """
-    windows = random.permutation(_windows(archive, winds))
+    windows = random.permutation(_windows(archive, winds, *(period or (archive.start, archive.end))))
     # A long archive is sampled rather than read: the first windows fill the count if they can.
     wanted, planned = count, min(len(windows), max(4 * count // BLOCK, 24))
     for done, start in enumerate(np.concatenate([np.sort(windows[:planned]), windows[planned:]])):
@@ -45,16 +47,19 @@ def sample_cases(
             return
     if wanted == count:
         raise InputError(
-            f"no valid reflection in {archive.names[0]}{' and the others' * (len(archive.names) > 1)} lies "
-            f"within the times and the region of {winds.label}; give a background that covers them"
+            f"no usable DDM of {archive.names[0]}{' and the others' * (len(archive.names) > 1)} lies within "
+            f"the times and the region of {winds.label}; check both with `ddmvar inspect`"
         )
 
 
-def _windows(archive: Level1Archive, winds: WindSource) -> np.ndarray:
+def _windows(
+    archive: Level1Archive, winds: WindSource, first: np.datetime64, last: np.datetime64
+) -> np.ndarray:
     """The starts of the windows that have samples, and winds at either end."""
     numbers = (archive.spans - archive.start) // _WINDOW
     starts = archive.start + _WINDOW * np.unique(np.concatenate([np.arange(a, b + 1) for a, b in numbers]))
-    return starts[[winds.covers(start) or winds.covers(start + _WINDOW) for start in starts]]
+    starts = starts[(starts + _WINDOW > first) & (starts <= last)]
+    return starts[np.array([winds.covers(start) or winds.covers(start + _WINDOW) for start in starts], bool)]
 
 
 def _in_window(

@@ -1,0 +1,66 @@
+"""The plain reference, the physics and the emulator, timed in one run on one thread.
+
+Run: python benchmarks/operators.py
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from threadpoolctl import threadpool_limits
+
+from ddmvar.cli.display import print_table
+from ddmvar.emulator.operator import EmulatorOperator
+from ddmvar.evaluation.comparison.timing import TASKS, microseconds_per_ddm, seconds
+from ddmvar.physics.grid import Grid
+from ddmvar.physics.observations import Geometry
+from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.physics.reference import reference_ddm
+from ddmvar.physics.sampling import random_geometry
+
+PUBLISHED = 0.36e6  # microseconds for a DDM and its Jacobian with the C operator of Huang et al. (2021)
+GRID = Grid.within(-45, 45, 0, 30)
+COUNT, REFERENCE_COUNT, SMALL_BATCH = 3840, 16, 10
+
+
+def reference_microseconds(geometry: Geometry, speed: np.ndarray) -> float:
+    with threadpool_limits(1):
+        total = seconds(
+            lambda: [reference_ddm(geometry[k : k + 1], GRID, speed) for k in range(len(geometry))]
+        )
+    return 1e6 * total / len(geometry)
+
+
+def print_operators(title: str, times: dict[str, dict[str, float]]) -> None:
+    rows = [
+        (TASKS[task], f"{t['physics']:.2f}", f"{t['emulator']:.2f}", f"{t['physics'] / t['emulator']:.2f}")
+        for task, t in times.items()
+    ]
+    print_table(title, ("Microseconds a DDM", "Physics", "Emulator", "Physics / emulator"), rows)
+
+
+def main() -> None:
+    random = np.random.default_rng(0)
+    geometry = random_geometry(random, COUNT, longitude=(3, 27))
+    eddies = gaussian_filter(random.normal(size=GRID.shape), 6)
+    speed = (8 * np.exp(0.25 * eddies / eddies.std())).astype(np.float32)
+    operators = PhysicsOperator(), EmulatorOperator()
+    emulated = operators[1].prepare(geometry, GRID, speed).emulated.mean()
+    print(f"{COUNT} DDMs at 0-65 degrees of incidence; the emulator serves {emulated:.1%} of them.")
+
+    times = microseconds_per_ddm(operators, geometry, GRID, speed, repeats=15)
+    print_operators("Full batches", times)
+    small = microseconds_per_ddm(operators, geometry[:SMALL_BATCH], GRID, speed, repeats=200)
+    print_operators(f"Batches of {SMALL_BATCH}, as in the sequential scheme", small)
+
+    plain = reference_microseconds(geometry[:REFERENCE_COUNT], speed)
+    ladder = {"published operator (not run here)": PUBLISHED, "plain 1 km reference": plain} | times[
+        "jacobian"
+    ]
+    print_table(
+        TASKS["jacobian"],
+        ("", "Microseconds a DDM", "Reference / this", "Published / this"),
+        [(name, f"{t:,.1f}", f"{plain / t:,.1f}", f"{PUBLISHED / t:,.1f}") for name, t in ladder.items()],
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,138 @@
+"""The figures of the comparison."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from ...emulator.operator import EmulatorOperator
+from ...training.accuracy import without_fallback
+from ...training.cases import Cases, Pairs
+from ..plots.basemap import View, draw_basemap
+from ..plots.figures import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
+from .analyses import CycleSpeeds
+from .study import CLASSES, MEASURES
+
+_CLOSE_UP = 6.0  # degrees to either side
+_TITLES = ("Physics", "Emulator", "Emulator minus physics")
+
+
+def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
+    """The DDMs of one case, above its wind and the Jacobians of the strongest bin and of a late one."""
+    truth, emulated = Pairs.from_physics(case), without_fallback(operator, case)[0]
+    figure = new_figure(11.5, 8.6)
+    upper, lower = figure.subfigures(2, 1, height_ratios=(1, 1.45))
+    wind, *panels = upper.subplots(1, 4, width_ratios=(1.5, 1, 1, 1))
+    shape, nodes = (case.footprints.boxes["rows"][0], -1), case.nodes
+    places = nodes.east.reshape(shape), nodes.north.reshape(shape)
+    mesh = wind.pcolormesh(*places, case.speed.reshape(shape), cmap=SEQUENTIAL)
+    upper.colorbar(mesh, ax=wind, label=SPEED_UNIT, location="bottom")
+    wind.set(title="Wind speed", xlabel="East (km)", ylabel="North (km)", aspect="equal")
+
+    peak = truth.power.max() / 100
+    bins = np.arange(truth.power.shape[2]), np.arange(truth.power.shape[1])
+    _side_by_side(panels, bins, truth.power[0] / peak, emulated.power[0] / peak, "% of the peak", "bottom")
+    for axes, title in zip(panels, _TITLES, strict=True):
+        axes.set(title=title, xlabel="Doppler bin", yticks=bins[1][::4])
+        axes.invert_yaxis()
+    panels[0].set_ylabel("Delay bin")
+
+    strongest = np.unravel_index(truth.power[0].argmax(), truth.power.shape[1:])
+    late = min(strongest[0] + 6, truth.power.shape[1] - 1)
+    jacobians = truth.jacobian / peak, emulated.jacobian() / peak
+    grid = lower.subplots(2, 3, sharex=True, sharey=True)
+    for panels, (row, column) in zip(grid, (strongest, (late, truth.power[0, late].argmax())), strict=True):
+        maps = (jacobian[:, row, column].reshape(shape) for jacobian in jacobians)
+        _side_by_side(panels, places, *maps, f"% of the peak per {SPEED_UNIT}", "right", signed=True)
+        for axes, title in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
+            axes.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
+            axes.set_title(f"{title}: Jacobian of bin ({row}, {column})", fontsize=10)
+            axes.label_outer()
+    return figure
+
+
+def classes_figure(figures: dict[str, Any]) -> Figure:
+    """Each error and the share that falls back, by each of CLASSES."""
+    figure = new_figure(11.5, 9.5)
+    grid = figure.subplots(
+        len(MEASURES) + 1, len(CLASSES), sharex="col", sharey="row", height_ratios=(3, 3, 3, 2)
+    )
+    for (*panels, shares), (name, (label, _)) in zip(grid.T, CLASSES.items(), strict=True):
+        classes = figures[f"by_{name}"]
+        for axes, measure in zip(panels, MEASURES, strict=True):
+            _draw_errors(axes, classes, measure)
+        shares.bar(range(len(classes)), [100 * each["fallback_share"] for each in classes], color="0.55")
+        shares.set_xticks(range(len(classes)), map(class_name, classes), fontsize=8.5)
+        shares.set(xlabel=label)
+    for axes, label in zip(grid[:, 0], (*MEASURES.values(), "Falls back"), strict=True):
+        axes.set_ylabel(f"{label} (%)")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def class_name(figures: dict[str, Any]) -> str:
+    return f"{figures['from']}\N{EN DASH}{figures['to']}" if figures["to"] else f"{figures['from']}+"
+
+
+def analyses_figure(cycle: CycleSpeeds) -> Figure:
+    """The two increments and their difference, around the node where that is largest."""
+    difference = np.nan_to_num(np.abs(cycle.emulator - cycle.physics))
+    row, column = np.unravel_index(difference.argmax(), difference.shape)
+    eastward = (cycle.longitude - cycle.longitude[column] + 180) % 360 - 180
+    rows = np.flatnonzero(np.abs(cycle.latitude - cycle.latitude[row]) <= _CLOSE_UP)
+    columns = np.flatnonzero(np.abs(eastward) <= _CLOSE_UP)
+    columns = columns[np.argsort(eastward[columns])]
+    longitude, latitude = cycle.longitude[column] + eastward[columns], cycle.latitude[rows]
+    increments = (
+        (speed - cycle.background)[np.ix_(rows, columns)] for speed in (cycle.physics, cycle.emulator)
+    )
+    figure = new_figure(11.5, 4.9)
+    panels = figure.subplots(1, 3, sharex=True, sharey=True)
+    _side_by_side(panels, (longitude, latitude), *increments, SPEED_UNIT, "bottom", signed=True)
+    for axes, title in zip(panels, ("Increment, physics", "Increment, emulator", _TITLES[2]), strict=True):
+        draw_basemap(axes, View(latitude[0], latitude[-1], longitude[0], longitude[-1]))
+        axes.set_title(title)
+    return figure
+
+
+def _side_by_side(
+    panels: Any,
+    places: tuple[np.ndarray, np.ndarray],
+    physics: np.ndarray,
+    emulator: np.ndarray,
+    unit: str,
+    bars: str,
+    signed: bool = False,
+) -> None:
+    """Two maps on one scale, and their difference on its own."""
+    top, gap = (float(np.nan_to_num(np.abs(each)).max()) or 1.0 for each in (physics, emulator - physics))
+    style = {"cmap": DIVERGING if signed else SEQUENTIAL, "vmin": -top * signed, "vmax": top, "zorder": 0}
+    for axes, values in zip(panels, (physics, emulator), strict=False):
+        mesh = axes.pcolormesh(*places, values, **style)
+    mesh.figure.colorbar(
+        mesh, ax=list(panels[:2]), label=unit, location=bars, aspect=40 if bars == "bottom" else 20
+    )
+    mesh = panels[2].pcolormesh(*places, emulator - physics, cmap=DIVERGING, vmin=-gap, vmax=gap, zorder=0)
+    mesh.figure.colorbar(mesh, ax=panels[2], label=unit, location=bars)
+
+
+def _draw_errors(axes: Axes, classes: list[dict[str, Any]], measure: str) -> None:
+    lines = (
+        ("served", "median", "o-", COLOURS["analysis"], "Median"),
+        ("served", "p99", "s-", COLOURS["background"], "99th percentile"),
+        (
+            "without_fallback",
+            "p99",
+            "x:",
+            COLOURS["reference"],
+            "99th percentile if sharp winds did not fall back",
+        ),
+    )
+    for group, statistic, style, colour, label in lines:
+        values = [100 * each[group][measure][statistic] if each[group] else np.nan for each in classes]
+        axes.semilogy(values, style, color=colour, markersize=4, label=label)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25")))
+    axes.grid(alpha=0.25, which="both")
