@@ -2,15 +2,12 @@ import json
 
 import numpy as np
 import pytest
-import typer
 import xarray as xr
 from cf_checker import assert_cf_compliant
 from scipy.ndimage import gaussian_filter
 from swath_files import START, steady_winds, swath_of, track, write_knmi
-from typer.testing import CliRunner
 
 from ddmvar.assimilation.structure_functions import StructureFunctions, gaussian_mixture
-from ddmvar.cli.fit_structure import structure
 from ddmvar.formats.structure_file import read_structure
 from ddmvar.physics.errors import InputError
 from ddmvar.structure_fitting import fit_structure
@@ -51,13 +48,11 @@ def test_unusable_files_are_refused(tmp_path, change, reason):
         read_structure(tmp_path / "structure.nc")
 
 
-def test_the_command_says_when_the_data_are_too_few(tmp_path):
-    app = typer.Typer()
-    app.command()(structure)
-    arguments = [str(write_knmi(tmp_path / "a.nc", SWATH)), "-o", str(tmp_path / "structure.nc")]
-    table = CliRunner().invoke(app, arguments)
-    assert "Divergent share" in table.stdout and "warning: too few data" in table.stderr
-    figures = json.loads(CliRunner().invoke(app, [*arguments, "--json", "--cutoff", "brick-wall"]).stdout)
+def test_the_command_says_when_the_data_are_too_few(cli, tmp_path):
+    arguments = ["fit", "structure", write_knmi(tmp_path / "a.nc", SWATH), "-o", tmp_path / "structure.nc"]
+    table = cli(*arguments)
+    assert "Divergent share" in table.out and "warning: too few data" in table.err
+    figures = json.loads(cli(*arguments, "--json", "--cutoff", "brick-wall").out)
     assert figures["cells"] == 3600 and figures["cutoff_start_km"] == figures["cutoff_end_km"]
     assert xr.load_dataset(tmp_path / "structure.nc").attrs["caveat"] == figures["caveat"]
 
