@@ -13,32 +13,42 @@ from scipy import fft
 
 from ..physics.errors import InputError
 from ..physics.grid import Grid
-from .convolution import Convolution, Kernel
+from .convolution import Convolution, Kernel, centred, tapered
 from .settings import BackgroundErrorSettings
+from .two_level import Levels, TwoLevelConvolution, split_kernel
 
 PAPER_UNIT = 0.002
-"""The paper's weights imply a background error variance near this many (m/s)^2, since only their ratios
-matter there. Its whole cost is multiplied by it, which gives about 1 (m/s)^2 and leaves the minimum alone."""
+"""Only the ratios of the paper's weights matter, and as they stand they imply background errors of 0.05 m/s.
+Its whole cost is multiplied by this. The minimum stays, and the errors become 1.15 m/s, as real ones are."""
 
 _PAPER_STEP = 0.125  # degrees
 _NEGLIGIBLE = 5e-4  # of the kernel's peak
 _MAX_REACH = 600  # cells
+_FEW_NODES = 6000  # for which one level is as fast as two
 
 
 class ConstraintErrors:
     """See `interfaces.BackgroundError`."""
 
     def __init__(self, grid: Grid, settings: BackgroundErrorSettings) -> None:
-        self.grid = grid
+        self.grid, self._settings = grid, settings
         self._kernel = _kernel(settings, grid.step)
         self.reach = self._kernel.reach
         """Cells beyond which errors are uncorrelated."""
 
     def among(self, nodes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        return Convolution(self._kernel, self.grid, nodes, everywhere=False).at_sources
+        return self._convolution(nodes, everywhere=False).at_sources
 
     def spread(self, nodes: np.ndarray, weights: np.ndarray, field: np.ndarray) -> None:
-        Convolution(self._kernel, self.grid, nodes, everywhere=True).add_to(weights, field)
+        self._convolution(nodes, everywhere=True).add_to(weights, field)
+
+    def _convolution(self, nodes: np.ndarray, *, everywhere: bool) -> Convolution | TwoLevelConvolution:
+        grid = self.grid
+        if len(nodes) > _FEW_NODES and (
+            levels := _levels(self._settings, grid.step, grid.columns * grid.periodic)
+        ):
+            return TwoLevelConvolution(levels, grid, nodes, everywhere=everywhere)
+        return Convolution(self._kernel, grid.shape, grid.periodic, nodes, everywhere=everywhere)
 
 
 def covariance_spectrum(settings: BackgroundErrorSettings, step: float, shape: tuple[int, int]) -> np.ndarray:
@@ -59,18 +69,31 @@ def covariance_spectrum(settings: BackgroundErrorSettings, step: float, shape: t
 def _kernel(settings: BackgroundErrorSettings, step: float) -> Kernel:
     gradients = max(settings.divergence_weight, settings.vorticity_weight / 4) / settings.background_weight
     length = max(gradients**0.5, (4 * settings.laplacian_weight / settings.background_weight) ** 0.25)
-    half = int(8 * length * _PAPER_STEP / step) + 8
-    if half > _MAX_REACH:
+    most = int(8 * length * _PAPER_STEP / step) + 8
+    if most > _MAX_REACH:
         raise InputError(
             f"the constraint weights spread a wind over more than {_MAX_REACH} cells; "
             "lower them, or raise background_weight or grid_step"
         )
-    shape = (4 * half, 4 * half)
-    periodic = fft.irfft2(covariance_spectrum(settings, step, shape), shape)
-    lags = np.arange(-half, half + 1)
-    values, distance = periodic[:, lags[:, None], lags], np.hypot(lags[:, None], lags)
-    reach = min(int(distance[np.abs(values).max(axis=0) > _NEGLIGIBLE * values.max()].max()) + 4, half)
-    # A sharp edge would ripple through the spectrum, and could make it negative.
-    taper = np.sin(np.pi / 2 * np.clip((1 - distance / reach) * 4, 0, 1)) ** 2
-    kept = slice(half - reach, half + reach + 1)
-    return Kernel.of((values * taper)[:, kept, kept])
+    periodic = fft.irfft2(_spectrum_within(most, settings, step))
+    lags = np.arange(-most, most + 1)
+    felt = np.abs(centred(periodic, most)).max(axis=0) > _NEGLIGIBLE * periodic.max()
+    reach = min(int(np.hypot(lags[:, None], lags)[felt].max()) + 4, most)
+    return Kernel.of(tapered(centred(periodic, reach)))
+
+
+@lru_cache(maxsize=8)
+def _levels(settings: BackgroundErrorSettings, step: float, period: int) -> Levels | None:
+    """`period` is the number of columns round the globe, which the coarse grid must divide; 0 if none."""
+    reach = _kernel(settings, step).reach
+    for stride in range(min(reach // 10, 8), 1, -1):
+        if period % stride == 0 and (
+            levels := split_kernel(_spectrum_within(reach, settings, step), reach, stride)
+        ):
+            return levels
+    return None
+
+
+def _spectrum_within(reach: int, settings: BackgroundErrorSettings, step: float) -> np.ndarray:
+    size = 2 * fft.next_fast_len(3 * reach // 2 + 1, real=True)
+    return covariance_spectrum(settings, step, (size, size))

@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..physics import simd
-from ..physics.grid import Grid
 from ..physics.jit import kernel
 from ..physics.simd import LANES
 
@@ -34,24 +33,47 @@ class Kernel(NamedTuple):
         return len(self.half_widths) // 2
 
 
+def centred(periodic: np.ndarray, reach: int) -> np.ndarray:
+    """The lags up to `reach` of kernels (3, n, n) that have lag zero first."""
+    lags = np.arange(-reach, reach + 1)
+    return periodic[:, lags[:, None], lags]
+
+
+def tapered(values: np.ndarray) -> np.ndarray:
+    """Centred kernels, faded out at their reach. A sharp edge could make the spectrum ripple below zero."""
+    lags = np.linspace(-1, 1, values.shape[1])
+    return values * np.sin(np.pi / 2 * np.clip(4 * (1 - np.hypot(lags[:, None], lags)), 0, 1)) ** 2
+
+
+def run_starts(nodes: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Where each run of neighbours along a row starts among sorted nodes, and then their count."""
+    return np.flatnonzero((np.diff(nodes, prepend=-2, append=-2) != 1) | (np.append(columns, 0) == 0))
+
+
 class Convolution:
     """The kernel applied to weights at sorted, unique nodes, for targets at those nodes or `everywhere`."""
 
-    def __init__(self, covariance: Kernel, grid: Grid, nodes: np.ndarray, *, everywhere: bool) -> None:
+    def __init__(
+        self,
+        covariance: Kernel,
+        shape: tuple[int, int],
+        periodic: bool,
+        nodes: np.ndarray,
+        *,
+        everywhere: bool,
+    ) -> None:
         self._table = covariance.table
-        rows, columns = np.divmod(nodes, grid.columns)
+        rows, columns = np.divmod(nodes, shape[1])
         self._columns = columns
-        per_row = -(-grid.columns // LANES)
-        slots = np.full((grid.rows, per_row), -1, np.int32)
+        per_row = -(-shape[1] // LANES)
+        slots = np.full((shape[0], per_row), -1, np.int32)
         if not everywhere:
             segments, slot = np.unique(rows * per_row + columns // LANES, return_inverse=True)
             slots.flat[segments] = np.arange(len(segments))
             self._source_positions = slot * LANES + columns % LANES
-        run_starts = np.flatnonzero(
-            (np.diff(nodes, prepend=-2, append=-2) != 1) | (np.append(columns, 0) == 0)
-        )
+        starts = run_starts(nodes, columns)
         self._pairs, self._segments = _pair_up(
-            rows, columns, run_starts, covariance.half_widths, slots, grid.columns, grid.periodic, everywhere
+            rows, columns, starts, covariance.half_widths, slots, shape[1], periodic, everywhere
         )
         self._count = len(self._segments) if everywhere else len(segments)
 
@@ -73,7 +95,7 @@ class Convolution:
 def _pair_up(
     rows: np.ndarray,
     columns: np.ndarray,
-    run_starts: np.ndarray,
+    starts: np.ndarray,
     half_widths: np.ndarray,
     slots: np.ndarray,
     grid_columns: int,
@@ -82,7 +104,7 @@ def _pair_up(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of (target slot, table offset of the first source, first source, end of sources), and the
     (row, column) of each slot that was added."""
-    reach, runs = len(half_widths) // 2, len(run_starts) - 1
+    reach, runs = len(half_widths) // 2, len(starts) - 1
     table_width = 2 * reach + 1 + 2 * LANES
     # Upper bounds: pages that are never written cost nothing.
     most = (2 * reach + 1) * (runs * (2 * reach // LANES + 5) + len(rows) // LANES)
@@ -90,7 +112,7 @@ def _pair_up(
     pair_count = added_count = 0
     turns = -(-reach // grid_columns) if periodic else 0
     for run in range(runs):
-        first, end = run_starts[run], run_starts[run + 1]
+        first, end = starts[run], starts[run + 1]
         for turn in range(-turns, turns + 1):
             west = columns[first] + turn * grid_columns
             east = west + end - first - 1

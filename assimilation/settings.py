@@ -146,7 +146,7 @@ class Level2Settings(_Section):
 class SolverSettings(_Section):
     scheme: Literal["joint", "sequential"] = "joint"
     gradient_tolerance: NotNegative = 0.0  # largest component, in the paper's units
-    step_tolerance: NotNegative = 0.01  # m/s
+    step_tolerance: NotNegative = 0.02  # m/s
     step_norm: Literal["rms", "max"] = "rms"
     max_iterations: Count = 30
     max_evaluations: Count = 50

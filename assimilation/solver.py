@@ -16,7 +16,7 @@ from .nodes import distinct_nodes
 from .settings import SolverSettings
 
 # Each step is solved only roughly, since the next linearisation changes the problem by about as much.
-_INNER_REDUCTION = 0.07
+_INNER_REDUCTION = 0.1
 # The wind can mimic a parameter, so only about this share of its curvature is its own. Affects speed only.
 _UNSHARED = 1 / 8
 _MAX_INNER_ITERATIONS = 200
