@@ -28,6 +28,11 @@ _MODULES = {
     "fit_covariance": "covariance_fitting",
     "inspect": "inspection",
     "plot": "plotting",
+    "read_scatterometer": "scatterometry",
+    "invert_backscatter": "scatterometry",
+    "select_ambiguities": "scatterometry",
+    "fit_structure": "structure_fitting",
+    "correct_background": "background_correction",
 }
 __all__ = sorted(_MODULES)
 

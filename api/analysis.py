@@ -110,7 +110,8 @@ def _identity(plan: Plan, given: tuple[Any, ...]) -> dict[str, Any]:
 def _revision(path: Path) -> str:
     """Size and time of change; reading a month of files to hash them would take longer than the run."""
     statuses = [part.stat() for part in (path.rglob("*") if path.is_dir() else [path]) if part.is_file()]
-    return f"{sum(each.st_size for each in statuses)} bytes, changed at {max(each.st_mtime_ns for each in statuses)}"
+    size, changed = sum(each.st_size for each in statuses), max(each.st_mtime_ns for each in statuses)
+    return f"{size} bytes, changed at {changed}"
 
 
 def _reporter(progress: Progress, resumed: int, total: int) -> Callable[[Figures], None]:

@@ -54,9 +54,7 @@ def write_cycle(
         grids.attrs = global_attributes(_title(stream, "wind analysis"), "analysis", **record)
         write_dataset(grids, analysis_path(folder, cycle.centre))
     tracks = _tracks(stream, cycle, analysis, emulator_error)
-    tracks.attrs = global_attributes(
-        _title(stream, "analysis along tracks"), "tracks", featureType="point", **record
-    )
+    tracks.attrs = global_attributes(_title(stream, "analysis along tracks"), "tracks", **record)
     write_dataset(tracks, tracks_path(folder, cycle.centre))
     return figures
 

@@ -126,7 +126,7 @@ class _Job:
             )
             records = inside(records, self.settings.region) if self.settings.region else records
             if len(records):
-                # The analysis takes the wind at the cycle's centre; a short background may only reach the records.
+                # As in the analysis, the wind is that of the cycle's centre, if the background reaches it.
                 times = (start + length // 2, np.sort(records.time)[len(records) // 2])
                 wind = self.winds.on_grid(next(filter(self.winds.covers, times), times[0]), self.grid)
                 parts.append(self._model(records, wind_speed(wind), writer))

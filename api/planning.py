@@ -156,7 +156,7 @@ def _open_feeds(swaths: list[Any], level2: list[Any]) -> dict[str, Feed]:
 
 
 def _cycles(spans: np.ndarray, winds: WindSource, settings: Settings) -> np.ndarray:
-    """Cycles that a file reaches into, and those near them or asked for outright that the background covers."""
+    """Cycles that a file reaches into, and those near them or asked for that the background covers."""
     if not len(spans):
         raise InputError("the observation files hold no valid time; check them with `ddmvar inspect`")
     length, seen = cycle_length(settings), f"{stamp(spans.min())} to {stamp(spans.max())}"
@@ -179,8 +179,9 @@ def _cycles(spans: np.ndarray, winds: WindSource, settings: Settings) -> np.ndar
     elif not (covered & reached).any():
         centres = starts[reached][[0, -1]] + length // 2
         raise InputError(
-            f"{winds.label} has winds from {stamp(winds.times[0])} to {stamp(winds.times[-1])}, which miss the "
-            f"cycles centred from {stamp(centres[0])} to {stamp(centres[1])}; give a background for that period"
+            f"{winds.label} has winds from {stamp(winds.times[0])} to {stamp(winds.times[-1])}, which miss "
+            f"the cycles centred from {stamp(centres[0])} to {stamp(centres[1])}; "
+            "give a background for that period"
         )
     return starts[reached | covered]
 

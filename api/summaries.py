@@ -83,8 +83,8 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
     warnings, audit = [], summary["audit"]
     if audit and audit["above_stated_error"] > _TOLERATED_SHARE * audit["checked"]:
         warnings.append(
-            f"{audit['above_stated_error']} of {audit['checked']} emulated DDMs that were checked differ from the "
-            f"physics by more than the model's stated {audit['stated_error']:.2%} (at worst "
+            f"{audit['above_stated_error']} of {audit['checked']} checked DDMs differ from "
+            f"the physics by more than the model's stated {audit['stated_error']:.2%} (at worst "
             f"{audit['largest_error']:.2%}); use --operator physics, or train on these data"
         )
     if summary["ddms"] and not summary["assimilated"]:

@@ -31,3 +31,11 @@ def cli(capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def scene(tmp_path_factory):
+    """A small simulated scene of two cycles. Copy its files before changing them."""
+    from scenes import small_scene
+
+    return small_scene(tmp_path_factory.mktemp("scene"))
