@@ -46,7 +46,7 @@ class Level2Feed:
         background: np.ndarray,
         settings: Level2Settings,
     ) -> list[ObservationTerm]:
-        """The retrievals from `start` up to `end` that lie on the background (2, rows, columns), each once."""
+        """The retrievals from `start` up to `end` that lie on the background, each once."""
         wanted = np.flatnonzero((self.spans[:, 0] < end) & (self.spans[:, 1] >= start)).tolist()
         self._held = {index: self._held.get(index) or read_level2(self._sources[index]) for index in wanted}
         terms: list[ObservationTerm] = []

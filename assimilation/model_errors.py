@@ -2,7 +2,7 @@
 
     variance = (P power^Q)^2 + thermal variance,    correlation = A + B / wind + C / wind^2
 
-on a window of 12 delays by 7 Dopplers about the specular bin. Bins outside it have no error model, so no weight.
+on a window of 12 delays by 7 Dopplers about the specular bin. Bins outside it get no weight.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class ErrorCoefficients:
         return np.sqrt(speckle**2 + self.thermal_variance)
 
     def correlation(self, speed: float) -> np.ndarray:
-        """(84, 84) at a wind speed in m/s. Each entry is a fit of its own, so it may not be positive definite."""
+        """(84, 84) at a wind speed in m/s. Entries are fitted one by one, so it may be indefinite."""
         speed = np.clip(speed, *self.wind_range)
         return np.clip(self.a + self.b / speed + self.c / speed**2, -1, 1)
 

@@ -1,4 +1,4 @@
-"""Coefficients of the empirical DDM error model: the file of `fit covariance`, and the published MATLAB file."""
+"""Coefficients of the empirical DDM error model: from `fit covariance`, or the published MATLAB file."""
 
 import zlib
 from collections.abc import Mapping

@@ -123,7 +123,7 @@ def _checked(file: xr.Dataset, label: str) -> tuple[xr.Dataset, str]:
     if not is_level2(file):
         missing = ", ".join(name for name in _CORE if name not in file.variables)
         raise InputError(
-            f"{label} has no {missing}, so it is not a CYGNSS Level 2 wind file; check the order of the inputs"
+            f"{label} has no {missing}, so it is not a CYGNSS Level 2 wind file; check the inputs"
         )
     return file, label
 
@@ -198,7 +198,7 @@ def _times(file: xr.Dataset, label: str) -> np.ndarray:
         time = None
     if time is None or time.dtype.kind != "M":
         raise InputError(
-            f"{label}: sample_time cannot be read as {units!r} from a known start; download it again with its attributes"
+            f"{label}: sample_time in {units!r} has no known start; download it again with its attributes"
         )
     return time.astype("datetime64[ns]")
 
@@ -209,7 +209,7 @@ def _span(time: np.ndarray) -> np.ndarray:
 
 
 def _interval(samples: Retrievals) -> float | None:
-    """Measured, since a product's sampling has changed over the mission; None if tracks cannot be told apart."""
+    """Measured, since the sampling has changed over the mission; None if tracks cannot be told apart."""
     pair = 1000 * samples.spacecraft.astype(np.int64) + samples.transmitter
     order = np.lexsort((samples.time, pair))
     order = order[(samples.spacecraft[order] > 0) & (samples.transmitter[order] > 0)]

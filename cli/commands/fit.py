@@ -1,0 +1,122 @@
+"""`ddmvar fit antenna`, `covariance` and `structure`."""
+
+import math
+from typing import Annotated, Any
+
+import typer
+
+from .. import fit_structure, options
+from ..display import print_json, print_table, progress_bar
+
+_ANTENNA_EXAMPLE = "Example: ddmvar fit antenna l1/ -o antenna.nc"
+
+app = typer.Typer()
+fit = typer.Typer(no_args_is_help=True)
+app.add_typer(
+    fit,
+    name="fit",
+    help="Fit antenna patterns, DDM errors or background errors to data.",
+    epilog=_ANTENNA_EXAMPLE,
+)
+
+
+@fit.command(epilog=_ANTENNA_EXAMPLE)
+def antenna(
+    level1: options.Level1,
+    output: options.OutputFile,
+    start: options.Start = None,
+    end: options.End = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit each spacecraft's two antenna patterns to the gains in its Level 1 files."""
+    from ...antenna_fitting import fit_antenna
+
+    with progress_bar("Hours, then antennas") as progress:
+        fitted = fit_antenna(level1 or [], output, start=start, end=end, progress=progress)
+    patterns = [
+        {"spacecraft": number, "antenna": side}
+        | {name: fitted[name].values[row, column].item() for name in ("samples", "fit_error", "unseen_error")}
+        for row, number in enumerate(fitted.spacecraft.values.tolist())
+        for column, side in enumerate(("starboard", "port"))
+    ]
+    rows = [
+        (
+            each["spacecraft"],
+            each["antenna"],
+            f"{each['samples']:,}",
+            _decibels(each["fit_error"]),
+            _decibels(each["unseen_error"]),
+        )
+        for each in patterns
+    ]
+    header = ("Spacecraft", "Antenna", "Gains", "Misfit (dB RMS)", "On unseen tracks (dB RMS)")
+    _finish(fitted.attrs, {"patterns": patterns}, as_json, ("Antenna patterns", header, rows))
+
+
+@fit.command(epilog="Example: ddmvar fit covariance l1/ --background era5.nc -o covariance.nc")
+def covariance(
+    level1: options.Level1,
+    output: options.OutputFile,
+    background: options.Background = None,
+    no_detrend: Annotated[
+        bool,
+        typer.Option(
+            "--no-detrend", help="Count the signal's drift within a batch as noise, like the paper."
+        ),
+    ] = False,
+    start: options.Start = None,
+    end: options.End = None,
+    region: options.Region = None,
+    u_var: options.UVar = None,
+    v_var: options.VVar = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the coefficients of the empirical DDM error model to the scatter of Level 1 DDMs."""
+    from ...covariance_fitting import fit_covariance
+
+    with progress_bar("Cycles") as progress:
+        fitted = fit_covariance(
+            level1 or [],
+            background or [],
+            output,
+            start=start,
+            end=end,
+            region=region,
+            detrend=not no_detrend,
+            u_var=u_var,
+            v_var=v_var,
+            progress=progress,
+        )
+    figures = {
+        name: fitted[name].values.tolist()
+        for name in ("thermal_variance", "wind_range", "interval", "p", "q")
+    }
+    specular = fitted.sel(delay=0, doppler=0)
+    rows = [
+        ("Winds (m/s)", "{:.1f} to {:.1f}".format(*figures["wind_range"])),
+        ("Seconds between DDMs", f"{figures['interval']:g}"),
+        ("Thermal noise (W)", f"{figures['thermal_variance'] ** 0.5:.3g}"),
+        ("Specular bin: exponent Q", f"{specular.q.item():.2f}"),
+        ("Specular bin: speckle at 1e-17 W", f"{specular.p.item() * 1e-17 ** (specular.q.item() - 1):.1%}"),
+    ]
+    table = ("DDM error model", ("Batches", f"{fitted.batches:,}"), rows)
+    _finish(fitted.attrs, {"batches": fitted.batches} | figures, as_json, table)
+
+
+fit.command(epilog=fit_structure.EXAMPLE)(fit_structure.structure)
+
+
+def _decibels(error: float) -> str:
+    return f"{error:.3f}" if math.isfinite(error) else "-"
+
+
+def _finish(
+    attributes: dict[str, Any], figures: dict[str, Any], as_json: bool, table: tuple[str, Any, Any]
+) -> None:
+    simulated, problems = bool(attributes["simulated"]), attributes["problems"].splitlines()
+    if as_json:
+        print_json(figures | {"simulated": simulated, "problems": problems})
+    else:
+        print_table(table[0] + " (simulated data)" * simulated, *table[1:])
+    if problems:
+        raise typer.Exit(1)

@@ -1,0 +1,130 @@
+"""`ddmvar tune`."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import options
+from ..display import print_json, print_table, progress_bar
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: ddmvar tune l1/ --background era5.nc --scatterometer ascat/ -o best.toml")
+def tune(
+    level1: options.Level1,
+    background: options.Background = None,
+    scatterometer: Annotated[
+        list[str] | None, typer.Option(metavar="F...", help="Scatterometer winds to score against.")
+    ] = None,
+    truth: Annotated[
+        list[str] | None, typer.Option(metavar="F...", help="Gridded winds to score against.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A .toml file for the best settings, with figures beside it; or a folder."
+        ),
+    ] = None,
+    weights: Annotated[
+        str | None,
+        typer.Option(metavar="W,W,...", help="Observation weights, like 1/4,1,4; else 1/64 to 16."),
+    ] = None,
+    error_models: Annotated[
+        str | None,
+        typer.Option(metavar="M,M,...", help="Of scale, model-diagonal and model; else all that can be."),
+    ] = None,
+    constraint_factors: Annotated[
+        str | None,
+        typer.Option(metavar="X,X,...", help="Factors on the constraint weights, else 1/4,4; 1 keeps them."),
+    ] = None,
+    coefficients: Annotated[
+        Path | None, typer.Option(help="Of the empirical error models: published, or from `fit covariance`.")
+    ] = None,
+    operator: options.Operator = None,
+    model: options.Model = None,
+    antenna: options.Antenna = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    start: options.Start = None,
+    end: options.End = None,
+    region: options.Region = None,
+    u_var: options.UVar = None,
+    v_var: options.VVar = None,
+    as_json: options.Json = False,
+) -> None:
+    """Sweep the weights and the error model against reference winds; without any, diagnose the errors."""
+    from ... import tuning
+
+    with progress_bar("Analyses") as progress:
+        figures = tuning.tune(
+            level1 or [],
+            background or [],
+            output,
+            scatterometer=scatterometer or None,
+            truth=truth or None,
+            settings=config,
+            weights=_numbers(weights, "--weights"),
+            error_models=None if error_models is None else [name.strip() for name in error_models.split(",")],
+            constraint_factors=_numbers(constraint_factors, "--constraint-factors"),
+            progress=progress,
+            ddm={"coefficients": coefficients} if coefficients else None,
+            operator=operator,
+            model=model,
+            antenna=antenna,
+            preset=preset,
+            start=start,
+            end=end,
+            region=region,
+            u_var=u_var,
+            v_var=v_var,
+        ).to_dict()
+    (print_json if as_json else _print_tables)(figures)
+    if figures["problems"]:
+        raise typer.Exit(1)
+
+
+def _numbers(text: str | None, flag: str) -> list[float] | None:
+    try:
+        return None if text is None else [float(Fraction(part)) for part in text.split(",")]
+    except (ValueError, ArithmeticError):
+        raise typer.BadParameter(f"{text!r} is not a list of numbers like 1/4,1,4", param_hint=flag) from None
+
+
+def _print_tables(figures: dict[str, Any]) -> None:
+    note = " (simulated data)" * figures["simulated"]
+    tried = ("Error model", "Weight", "Constraints")
+    rows = [
+        (*_tried(trial), *(_shown(value) for name, value in trial["desroziers"].items() if name != "ddms"))
+        for trial in figures["trials"]
+    ]
+    header = (*tried, "DDM assumed", "DDM found", "Backgr. assumed", "Backgr. found", "Bin ratio")
+    print_table(f"Desroziers' diagnostics: errors in m/s{note}", header, rows)
+    if not (best := figures["best"]):
+        return
+    before = figures["background"]
+    rows = [
+        ("background", "", "", _shown(before["specular"]["bias"]), _shown(before["specular"]["rmsd"]), "")
+    ]
+    for trial in figures["trials"]:
+        score = trial["scores"]["specular"]
+        change = " to ".join(map(_shown, score["rmsd_change_interval"]))
+        rows.append((*_tried(trial), _shown(score["bias"]), _shown(score["rmsd"]), change))
+    title = f"Wind speed at {before['specular']['count']:,} specular points, m/s{note}"
+    print_table(title, (*tried, "Bias", "RMSD", "Change (95 %)"), rows)
+    rows = [("background", "", *(_shown(score["rmsd"]) for score in before.values()))]
+    for trial in figures["best_by_error_model"]:
+        rows.append((*_tried(trial)[:2], *(_shown(score["rmsd"]) for score in trial["scores"].values())))
+    header = (*tried[:2], "Specular", "80 km swath", "120 km swath")
+    print_table(f"RMSD at each model's best weight, m/s{note}", header, rows)
+    typer.echo("Best: error model {}, weight {}, constraint weights {}".format(*_tried(best)))
+
+
+def _tried(trial: dict[str, Any]) -> tuple[str, str, str]:
+    return trial["error_model"], f"{trial['weight']:.4g}", f"x {trial['constraint_factor']:.4g}"
+
+
+def _shown(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
