@@ -37,7 +37,7 @@ class DdmFinder:
         self._starts = plan.starts[[plan.winds.covers(start + plan.length // 2) for start in plan.starts]]
 
     def ddm(self, sample: int | None, channel: int | None) -> tuple[DdmView, Cycle, int]:
-        """A record with its cycle and its row there; by default the middle of the first cycle's longest track."""
+        """A record, its cycle and its row there; by default the middle of a long track."""
         with closing(self._stream):
             cycle, row = self._typical(channel) if sample is None else self._record(sample, channel)
             record, grid = cycle.screened.records[row : row + 1], self._plan.grid
@@ -51,8 +51,9 @@ class DdmFinder:
         if not np.isfinite(modelled).all():
             raise InputError(f"{self._name} at {where} cannot be modelled ({outcome}); choose another DDM")
         title = (
-            f"CYGNSS {record.geometry.spacecraft[0]}, PRN {record.geometry.prn[0]}, {stamp(record.time[0])} UTC, "
-            f"{where}\nbackground {np.hypot(*cycle.screened.background[:, row]):.1f} m/s, "
+            f"CYGNSS {record.geometry.spacecraft[0]}, PRN {record.geometry.prn[0]}, "
+            f"{stamp(record.time[0]).replace('T', ' ')} UTC, {where}"
+            f"\nbackground {np.hypot(*cycle.screened.background[:, row]):.1f} m/s, "
             f"incidence {record.incidence[0]:.0f}°, SNR {record.snr[0]:.1f} dB, {outcome}"
         )
         bins = informative_bins(measured, modelled, self.settings.ddm).reshape(DELAYS, DOPPLERS)
@@ -69,7 +70,8 @@ class DdmFinder:
             parts = list(self._track_parts(identifier))
         if not sum(len(part[0]) for part in parts):
             raise InputError(
-                f"{self._name} has no track {identifier} with assimilated DDMs; `ddmvar forward` lists its tracks"
+                f"{self._name} has no track {identifier} with assimilated DDMs; "
+                "`ddmvar forward` lists its tracks"
             )
         time, measured, modelled, scale = map(np.concatenate, zip(*parts, strict=True))
         title = f"Track {identifier}: CYGNSS {identifier // 100 % 100}, PRN {identifier % 100}"
@@ -82,8 +84,9 @@ class DdmFinder:
             if len(rows):
                 rows = rows[cycle.track[rows] == np.bincount(cycle.track[rows]).argmax()]
                 return cycle, int(rows[len(rows) // 2])
+        where = "" if channel is None else f" in channel {channel}"
         raise InputError(
-            f"no DDM of {self._name}{'' if channel is None else f' in channel {channel}'} passes quality control; "
+            f"no DDM of {self._name}{where} passes quality control; "
             "see why with `ddmvar inspect --background`"
         )
 
@@ -99,9 +102,10 @@ class DdmFinder:
             if len(rows):
                 return cycle, int(rows[np.argmax(cycle.screened.qc[rows] == Qc.ASSIMILATED)])
         samples, channels = self._archive.shapes[0]
+        where = f"sample {sample}" + ("" if channel is None else f", channel {channel}")
         raise InputError(
-            f"{self._name} has no DDM at sample {sample}{'' if channel is None else f', channel {channel}'} in "
-            f"the background's period; it has {samples:,} samples of {channels} channels, counted from 0, some idle"
+            f"{self._name} has no DDM at {where} in the background's period; "
+            f"it has {samples:,} samples of {channels} channels, counted from 0, some idle"
         )
 
     def _track_parts(self, identifier: int) -> Iterator[tuple[np.ndarray, ...]]:

@@ -1,4 +1,4 @@
-"""Facts about ddmvar's own files. Each is opened by the reader that would use it, and refused as it would be."""
+"""Facts about ddmvar's own files. Each is opened by the reader that would use it."""
 
 import json
 import pickle

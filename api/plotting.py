@@ -80,7 +80,7 @@ class plot:
         settings: SettingsLike = None,
         **changes: Any,
     ) -> Figure:
-        """One DDM's R-scale, its R-model if there are `coefficients`, and its neighbours' sample covariance."""
+        """One DDM's R-scale, its R-model if there are `coefficients`, and a sampled covariance."""
         path, chosen = _picture(output), load_settings(settings, **changes)
         coefficients = coefficients or chosen.ddm.coefficients
         model = (
@@ -106,7 +106,7 @@ class plot:
         time: TimeLike | None = None,
         region: RegionLike | None = None,
     ) -> Figure:
-        """Background, analysis and increment in the cycle that holds `time`, or in the one with the most DDMs."""
+        """Background, analysis and increment at `time`, or in the cycle with the most DDMs."""
         path, folder = _picture(output), run_folder(run)
         cycle = _chosen_cycle(stored_cycles(folder), time, folder)
         if not cycle.has_grids:
@@ -164,6 +164,7 @@ def _view_of(region: RegionLike, whole: View, folder: Path) -> View:
     south, north, west, east = parse_region(region)
     wanted = south, north, west, min(east, west + 360) if east > west else west + ((east - west) % 360 or 360)
     held = whole.south, whole.north, whole.west, whole.east
-    if intersection(held, wanted) is None:
+    if (shared := intersection(held, wanted)) is None:
         raise InputError(f"{folder} covers {in_words(held)}, which misses that region; choose another")
-    return View(*wanted)
+    # A global grid keeps the edges that were asked for, even if they are a full turn apart.
+    return View(*shared[:2], *(wanted if whole.east - whole.west >= 360 else shared)[2:])

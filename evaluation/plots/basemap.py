@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 from scipy.ndimage import gaussian_filter
 
 from ..land import STEP, is_land
 
 _LAND, _COAST = "#e4e0d8", "#55524c"
+_TICK_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)  # degrees
 _MOST_SAMPLES = 1200  # along a side; a panel has no more pixels
 
 
@@ -50,25 +51,28 @@ class View:
         return tuple(np.meshgrid(latitude, longitude, indexing="ij"))  # type: ignore[return-value]
 
 
-def draw_basemap(axes: Axes, view: View) -> None:
-    """Land covers whatever is drawn with the default order for images."""
+def draw_basemap(axes: Axes, view: View, inches: float) -> None:
+    """On a panel that is `inches` wide. Land covers the images drawn before."""
     latitude, longitude = view.samples(STEP / 2)
     land = is_land(latitude, longitude)
     if land.any():
-        smooth = gaussian_filter(land.astype(np.float32), 0.8)  # rounds off the mask's square cells
+        # Smoothing rounds off the mask's square cells.
+        smooth = gaussian_filter(land.astype(np.float32), 1.2 if view.east - view.west < 60 else 0.8)
         shades = ListedColormap([_LAND])
         axes.imshow(np.ma.masked_less(smooth, 0.5), shades, extent=view.extent, origin="lower", zorder=1)
         if smooth.min() < 0.5 < smooth.max():
             axes.contour(longitude, latitude, smooth, [0.5], colors=_COAST, linewidths=0.45, zorder=2)
     axes.set(xlim=view.extent[:2], ylim=view.extent[2:], aspect=view.stretch)
-    wide = view.east - view.west > 120
-    axes.xaxis.set_major_locator(
-        MaxNLocator(12 if wide else 5, steps=[1, 3, 6, 10] if wide else [1, 2, 5, 10])
-    )
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 3, 5, 10]))
+    axes.xaxis.set_major_locator(_ticks(view.east - view.west, inches))
+    axes.yaxis.set_major_locator(_ticks(view.north - view.south, 1.3 * inches / view.shape))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees((value + 180) % 360 - 180, "EW")))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _degrees(value, "NS")))
     axes.tick_params(labelsize=9, length=2.5)
+
+
+def _ticks(span: float, inches: float) -> MultipleLocator:
+    """Steps divide 180, so that labels stay round past the dateline."""
+    return MultipleLocator(next((step for step in _TICK_STEPS if step / span * inches >= 0.7), 90))
 
 
 def _degrees(value: float, sides: str) -> str:

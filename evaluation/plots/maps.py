@@ -16,7 +16,7 @@ from ..verification.run_cycles import Fields, Points
 from .basemap import View, draw_basemap
 from .figures import DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
 
-_WIDTH = 13.0  # inches
+_WIDTH, _TALLEST_OVERVIEW = 13.0, 5.5  # inches
 _CLOSE_UP = (16.0, 20.0)  # degrees of latitude and of longitude
 _WIDEST_WITHOUT_CLOSE_UP = 60.0  # degrees; on a wider map an increment is a few pixels across
 _STACKED_SHAPE = 2.2  # Wider views go one above another.
@@ -44,9 +44,9 @@ def map_figure(fields: Fields, points: Points, view: View | None, title: str, *,
     overview = view is None and whole.east - whole.west > _WIDEST_WITHOUT_CLOSE_UP
     picture = _sample(fields, view or (_close_up(fields, whole) if overview else whole))
     stacked = picture.view.shape > _STACKED_SHAPE
-    panel_width = _WIDTH - 1.6 if stacked else min((_WIDTH - 0.9) / 3, 6 * picture.view.shape)
+    panel_width = _WIDTH - 1.6 if stacked else min((_WIDTH - 0.9) / 3, 7 * picture.view.shape)
     height = panel_width / picture.view.shape
-    heights = [min((_WIDTH - 0.7) / whole.shape, 5.5) + 0.6] * overview
+    heights = [min((_WIDTH - 0.7) / whole.shape, _TALLEST_OVERVIEW) + 0.6] if overview else []
     heights.append(3 * height + 1.1 if stacked else height + 1.3)
     width = _WIDTH if stacked or overview else max(3 * panel_width + 0.9, 8)
     figure = new_figure(width, sum(heights) + 0.4, title, simulated=simulated)
@@ -119,10 +119,12 @@ def _draw_panels(
     for axes, title, speed, style, wind in zip(panels, _TITLES, picture.speeds, styles, arrows, strict=True):
         increment = title == _TITLES[2]
         images.append(axes.imshow(speed, *style, extent=view.extent, origin="lower"))
-        draw_basemap(axes, view)
+        draw_basemap(axes, view, inches)
         if np.isfinite(wind).any():
             top, colour = (largest, "0.1") if increment else (fastest, "white")
-            _add_key(axes, _draw_arrows(axes, latitude, longitude, wind, top, colour), top, inches, view)
+            drawn = _draw_arrows(axes, latitude, longitude, wind, top, colour)
+            if title != _TITLES[0]:  # It has the scale of the analysis.
+                _add_key(axes, drawn, top, inches, view)
         if title != _TITLES[1]:  # There they would hide what changed.
             _draw_tracks(axes, points, view, "0.35" if increment else "#ff5a36", 0.9 if increment else 1.3)
         axes.set_title(title, loc="left", fontsize=11)
@@ -176,7 +178,7 @@ def _draw_tracks(axes: Axes, points: Points, view: View, colour: str, size: floa
 def _draw_overview(axes: Axes, picture: _Picture, points: Points, close_up: View, like: AxesImage) -> None:
     view = picture.view
     axes.imshow(picture.speeds[2], like.cmap, like.norm, extent=view.extent, origin="lower")
-    draw_basemap(axes, view)
+    draw_basemap(axes, view, min(_WIDTH, _TALLEST_OVERVIEW * view.shape))
     _draw_tracks(axes, points, view, "0.1", 0.45)
     corner = float(view.unwrapped(np.array(close_up.west))), close_up.south
     size = close_up.east - close_up.west, close_up.north - close_up.south

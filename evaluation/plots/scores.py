@@ -48,10 +48,16 @@ def spectra_figure(spectra: dict[str, Spectrum], *, simulated: bool) -> Figure:
     panels = figure.subplots(1, 2, sharey=True)
     for component, axes in enumerate(panels):
         for name, spectrum in spectra.items():
-            style = "--" if name == "background" else "-"
+            # The background is dashed and on top, since the analysis often hides it.
+            style, order = ("--", 3) if name == "background" else ("-", 2)
             label = f"{name}, slope {spectrum.slopes()[component]:.2f}"
             axes.plot(
-                1 / spectrum.wavenumber, spectrum.density[component], style, c=COLOURS[name], label=label
+                1 / spectrum.wavenumber,
+                spectrum.density[component],
+                style,
+                c=COLOURS[name],
+                zorder=order,
+                label=label,
             )
         _finish_spectrum(axes, spectra["reference"], component)
     panels[0].set_ylabel("Power density (m$^2$ s$^{-2}$ km)")

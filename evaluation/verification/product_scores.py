@@ -31,7 +31,7 @@ class Products:
         self._numbering = {name: TrackNumbering() for name in self.names}
 
     def score(self, ledger: Ledger, reference: Reference, cycle: StoredCycle, fields: Fields | None) -> None:
-        """Each product at its own samples; with `fields`, the background and the analysis at the same ones."""
+        """Each product at its own samples; with `fields`, the background and the analysis there too."""
         window = cycle.centre + np.array([-1, 1]) * (cycle.length // 2)
         wanted = np.flatnonzero((self._spans[:, 0] < window[1]) & (self._spans[:, 1] >= window[0])).tolist()
         self._held = {index: self._held.get(index) or read_level2(self._sources[index]) for index in wanted}

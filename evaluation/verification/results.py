@@ -127,10 +127,10 @@ def _lines(rows: dict[str, dict[str, Any]], cells: Callable[..., tuple[str, ...]
 
 
 def _score_cells(score: Score, position: int, digits: int = 2) -> tuple[str, ...]:
-    change = _with_margin(score.rmsd_change, score.rmsd_change_interval, f"+.{digits}f") if position else ""
+    change = _with_margin(score.rmsd_change, score.rmsd_change_interval, f"+z.{digits}f") if position else ""
     return (
         f"{score.count:,}",
-        _with_margin(score.bias, score.bias_interval, f"+.{digits}f"),
+        _with_margin(score.bias, score.bias_interval, f"+z.{digits}f"),
         _with_margin(score.rmsd, score.rmsd_interval, f".{digits}f"),
         change,
     )
@@ -142,7 +142,7 @@ def _direction_cells(score: Score, position: int) -> tuple[str, ...]:
 
 def _vector_cells(score: BandScore, position: int) -> tuple[str, ...]:
     biases, deviations = (score.u_bias, score.v_bias), (score.u_deviation, score.v_deviation)
-    figures = (*(f"{bias:+.3f}" for bias in biases), *(f"{deviation:.3f}" for deviation in deviations))
+    figures = (*(f"{bias:+z.3f}" for bias in biases), *(f"{deviation:.3f}" for deviation in deviations))
     return f"{score.count:,}", f"{score.vector_rms:.3f}", *figures
 
 

@@ -46,9 +46,10 @@ class RunScoring:
         reached = [self._reaches(cycle) for cycle in self._cycles]
         if not any(reached):
             raise InputError(self._why_apart())
-        for index in np.flatnonzero(reached).tolist():
+        indices = np.flatnonzero(reached).tolist()
+        for done, index in enumerate(indices, 1):
             self._score(self._cycles[index], self._periods[index])
-            progress(sum(reached[: index + 1]), sum(reached))
+            progress(done, len(indices))
         if self._cells:
             self._cells.close()
         scores = self._ledger.scores()
@@ -118,7 +119,7 @@ class RunScoring:
                 "names, these scores show fit, not skill"
             )
         elif shared and not swaths:
-            yield f"the run had an input named {named}, as has the truth; if it is that file, the scores are void"
+            yield f"the run had an input named {named}; if that is this truth, the scores show no skill"
 
     def _notes(self, scores: Scores, missed: int) -> Iterator[str]:
         if not (self._folder / SUMMARY).is_file():
@@ -127,8 +128,8 @@ class RunScoring:
             yield f"The reference misses {missed:,} of the {len(self._cycles):,} cycles."
         if not self._has_grids:
             yield (
-                "The run lacks grids, so it is scored at its specular points only: swaths, latitude bands, spectra "
-                "and the analysis at Level 2 samples need a run without --no-grids."
+                "The run lacks grids, so it is scored at its specular points only: swaths, latitude bands, "
+                "spectra and the analysis at Level 2 samples need a run without --no-grids."
             )
         if not self._has_ddms:
             yield "The run assimilated no DDMs, so there are no specular points or swaths to score."
@@ -138,7 +139,7 @@ class RunScoring:
             if not _counted(scores, product_scores.TABLE, name):
                 yield f"No sample of {name} in the run's cycles has a reference wind."
         if self._whole.vector and not self._whole.spectra:
-            yield f"Spectra need {SAMPLE_KM:,.0f} km of unbroken winds along a track, and there is no such stretch."
+            yield f"Spectra need {SAMPLE_KM:,.0f} km of unbroken winds along a track; there are none."
 
 
 def _counted(scores: Scores, table: str, row: str) -> bool:
