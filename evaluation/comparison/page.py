@@ -66,8 +66,8 @@ def _errors(report: Report, cases: Metrics) -> None:
     )
     report.paragraph(
         f"In a run {cases['fallback_share']:.1%} of these cases would fall back to the physics, and so have "
-        f"no error. {cases['outside_domain']:,} have a geometry outside the model's domain; the others that "
-        "fall back have winds too sharp or too strong for it."
+        "no error. That happens where winds are too sharp or too strong for the model, or where the "
+        f"geometry is outside its domain ({cases['outside_domain']:,} cases)."
     )
     groups = {
         "served": "Cases that the emulator serves.",

@@ -20,7 +20,7 @@ _TITLES = ("Physics", "Emulator", "Emulator minus physics")
 
 
 def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
-    """The DDMs of one case, above its wind and the Jacobians of the strongest bin and of a late one."""
+    """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
     truth, emulated = Pairs.from_physics(case), without_fallback(operator, case)[0]
     figure = new_figure(11.5, 8.6)
     upper, lower = figure.subfigures(2, 1, height_ratios=(1, 1.45))
@@ -35,15 +35,15 @@ def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     bins = np.arange(truth.power.shape[2]), np.arange(truth.power.shape[1])
     _side_by_side(panels, bins, truth.power[0] / peak, emulated.power[0] / peak, "% of the peak", "bottom")
     for axes, title in zip(panels, _TITLES, strict=True):
-        axes.set(title=title, xlabel="Doppler bin", yticks=bins[1][::4])
+        axes.set(title=title, xlabel="Doppler bin", xticks=bins[0][::2], yticks=bins[1][::4])
         axes.invert_yaxis()
     panels[0].set_ylabel("Delay bin")
 
-    strongest = np.unravel_index(truth.power[0].argmax(), truth.power.shape[1:])
-    late = min(strongest[0] + 6, truth.power.shape[1] - 1)
+    rows = np.minimum(round(case.geometry.sp_row[0]) + np.array([1, 7]), truth.power.shape[1] - 1)
     jacobians = truth.jacobian / peak, emulated.jacobian() / peak
     grid = lower.subplots(2, 3, sharex=True, sharey=True)
-    for panels, (row, column) in zip(grid, (strongest, (late, truth.power[0, late].argmax())), strict=True):
+    for panels, row in zip(grid, rows, strict=True):
+        column = truth.power[0, row].argmax()
         maps = (jacobian[:, row, column].reshape(shape) for jacobian in jacobians)
         _side_by_side(panels, places, *maps, f"% of the peak per {SPEED_UNIT}", "right", signed=True)
         for axes, title in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
@@ -92,7 +92,7 @@ def analyses_figure(cycle: CycleSpeeds) -> Figure:
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
     _side_by_side(panels, (longitude, latitude), *increments, SPEED_UNIT, "bottom", signed=True)
     for axes, title in zip(panels, ("Increment, physics", "Increment, emulator", _TITLES[2]), strict=True):
-        draw_basemap(axes, View(latitude[0], latitude[-1], longitude[0], longitude[-1]))
+        draw_basemap(axes, View(latitude[0], latitude[-1], longitude[0], longitude[-1]), inches=3.4)
         axes.set_title(title)
     return figure
 
