@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := physics emulator training formats assimilation scatterometer evaluation cli
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test lint clean
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
@@ -24,3 +24,8 @@ lint: setup
 	cp -Rp api build/lint/ddmvar && cp -Rp $(FOLDERS) build/lint/ddmvar
 	MYPYPATH=build/lint $(BIN)/mypy -p ddmvar
 	PYTHONPATH=build/lint $(BIN)/lint-imports --no-cache
+
+# numba does not notice when a function inlined from another file has changed.
+clean:
+	find api $(FOLDERS) -name __pycache__ -prune -exec rm -rf {} +
+	rm -rf build

@@ -1,12 +1,13 @@
 """From settings files and flags to the operator and the error models that they name."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .assimilation.background_errors import background_errors
 from .assimilation.cycle import Method
 from .assimilation.ddm_errors import DdmErrors, ScaleErrors
 from .assimilation.settings import FORMAT_VERSION, DdmSettings, Settings, merged
+from .assimilation.structure_functions import StructureFunctions
 from .formats.inputs import PathLike
 from .formats.settings_file import read_toml, write_toml
 from .physics.antenna import AntennaPatterns
@@ -14,9 +15,6 @@ from .physics.errors import InputError
 from .physics.grid import Grid
 from .physics.operator import PhysicsOperator
 from .physics.protocol import DdmOperator
-
-if TYPE_CHECKING:
-    from .assimilation.structure_functions import StructureFunctions
 
 SettingsLike = Settings | PathLike | None
 
@@ -83,7 +81,7 @@ def load_antenna(settings: Settings) -> AntennaPatterns | None:
 
 
 def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = None) -> Method:
-    errors = background_errors(grid, settings.background_error, _structure_functions(settings))
+    errors = background_errors(grid, settings.background_error, load_structure_functions(settings))
     return Method(settings, grid, operator or make_operator(settings), _ddm_errors(settings.ddm), errors)
 
 
@@ -98,10 +96,9 @@ def _ddm_errors(settings: DdmSettings) -> DdmErrors:
     return ModelErrors(coefficients, correlated=settings.error_model == "model")
 
 
-def _structure_functions(settings: Settings) -> "StructureFunctions | None":
+def load_structure_functions(settings: Settings) -> StructureFunctions | None:
     if settings.background_error.model != "fitted" or settings.background_error.functions is None:
         return None
-    from .assimilation.structure_functions import StructureFunctions
     from .formats.structure_file import read_structure
 
     return StructureFunctions(**read_structure(settings.background_error.functions))

@@ -47,7 +47,7 @@ def write_cycle(
     plan = stream.plan
     emulator_error = _audit(stream, cycle)
     figures = _figures(stream, cycle, analysis, emulator_error) | {"problems": problems}
-    record = _provenance(stream, analysis) | {"figures": json.dumps(figures)}
+    record: dict[str, Any] = _provenance(stream, analysis) | {"figures": json.dumps(figures)}
     if plan.settings.grids:
         increment = np.where(np.isnan(cycle.background), np.float32(0), analysis.increment)
         grids = wind_dataset(plan.grid, cycle.centre, cycle.background + increment, increment)

@@ -41,9 +41,9 @@ class CycleStream:
         self._parts = {
             time: part for time, part in self._parts.items() if start - time < np.timedelta64(1, "D")
         }
-        background, screened, track = self._ahead.pop(start, None) or self._screen(start)
+        background, screened, track = self._ahead.pop(start) if start in self._ahead else self._screen(start)
         tracks = whole_tracks(
-            start, self.plan.length, lambda time: self._track_parts(time, keep=time > start)
+            start, self.plan.length, lambda time: self._track_parts(time, keep=bool(time > start))
         )
         return Cycle(start, start + self.plan.length // 2, background, screened, track, tracks)
 

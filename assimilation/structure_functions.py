@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 _MIXTURE_LENGTHS_KM = 50.0 * 2.0 ** np.arange(7)
 _NEGLIGIBLE_SHARE = 0.002
@@ -50,6 +49,8 @@ def gaussian_mixture(functions: StructureFunctions) -> list[GaussianScale]:
     Sampling noise leaves measured functions with some negative variance at some wavelengths, and no
     covariance has that. Distance 0 is left out, since it holds the observations' own noise too.
     """
+    from scipy.optimize import nnls  # slow to import, and most runs never come here
+
     distance = functions.distance_km[1:]
     # Each doubling of distance counts alike, or the long noisy tail would decide the fit.
     emphasis = np.sqrt(np.gradient(distance) / distance)

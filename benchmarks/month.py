@@ -108,16 +108,14 @@ def main() -> None:
 
     difference = speed_difference(emulator, reference)
     print(
-        f"\nEmulator against physics: {reference.seconds / emulator.seconds:.2f} times as fast; speeds differ by"
+        f"\nEmulator over physics: {reference.seconds / emulator.seconds:.2f} times as fast; winds differ by"
     )
     print(f"  {np.sqrt(np.mean(difference**2)):.4f} m/s RMS and {np.abs(difference).max():.2f} m/s at most")
-    print(f"Two workers against one: {alone.seconds / emulator.seconds:.2f} times as fast; speeds differ by")
+    print(f"Two workers against one: {alone.seconds / emulator.seconds:.2f} times as fast; winds differ by")
     print(f"  {np.abs(speed_difference(emulator, alone)).max():.1e} m/s at most")
     print(f"Ten times the period: {tenfold.seconds / short.seconds:.2f} times as long,")
     print(f"  {tenfold.megabytes / short.megabytes:.2f} times the memory")
-    print(
-        f"A cycle of {thin.ddms / thin.cycles:.0f} DDMs: {thin.seconds / thin.cycles:.3f} s, start-up included"
-    )
+    print(f"A cycle of {thin.ddms / thin.cycles:.0f} DDMs: {thin.seconds / thin.cycles:.3f} s with start-up")
 
 
 if __name__ == "__main__":

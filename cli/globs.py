@@ -1,17 +1,18 @@
 """Letting `--background gfs*` work when the shell has expanded the glob."""
 
-_FILE_OPTIONS = frozenset({"--background", "-b", "--scatterometer", "--level2", "--truth"})
+_OBSERVATIONS = frozenset({"--scatterometer", "--level2"})
+_FILE_OPTIONS = _OBSERVATIONS | {"--background", "-b", "--truth"}
 
 
 def repeat_file_options(arguments: list[str]) -> list[str]:
     """Give each further name after an option that takes files to that option too.
 
-    Where the command's own inputs have not come yet, those names could be them, and are left alone.
+    If the command still needs its own inputs, those names could be them, and are left alone.
     """
     command_words = 2 if arguments[:1] in (["fit"], ["scat"], ["plot"]) else 1
-    words = arguments[command_words : command_words + 1]
-    inputs_came_first = bool(words) and not words[0].startswith("-")
-    if not (inputs_came_first or arguments[:1] == ["simulate"]):
+    first = arguments[command_words] if len(arguments) > command_words else "-"
+    has_inputs = not first.startswith("-") or (arguments[:1] == ["assimilate"] and first in _OBSERVATIONS)
+    if not (has_inputs or arguments[:1] == ["simulate"]):
         return arguments
     result: list[str] = []
     option = ""

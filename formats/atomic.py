@@ -12,7 +12,7 @@ PARTIAL_SUFFIX = ".partial"
 
 
 @contextmanager
-def atomic_output(path: str | Path) -> Iterator[Path]:
+def atomic_output(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path beside `path`, which replaces it only if the block succeeds."""
     path = Path(path)
     if path.is_dir():
@@ -28,7 +28,7 @@ def atomic_output(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def refuse_overwriting(output: str | Path, inputs: Iterable[object]) -> None:
+def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[object]) -> None:
     """Raise if `output` is one of the input paths."""
     if Path(output).exists() and any(
         isinstance(item, str | Path) and Path(item).exists() and Path(item).samefile(output)

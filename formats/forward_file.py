@@ -78,7 +78,7 @@ class ForwardWriter:
     ) -> Any:
         chunks = [min(len(self._file.dimensions[each]) or _CHUNK, _CHUNK) for each in dimensions]
         fill = np.nan if issubclass(kind, np.floating) else None
-        variable = self._file.createVariable(
+        variable: Any = self._file.createVariable(
             name, kind, dimensions, "zlib", complevel=1, chunksizes=chunks, fill_value=fill
         )
         variable.setncatts(attributes)

@@ -35,6 +35,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is not UTF-8 text at line {line}; save the settings as UTF-8 TOML"
         ) from None
+    if not text.strip():
+        raise InputError(f"{path} is empty; write settings in it, or leave out --config")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

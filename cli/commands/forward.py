@@ -1,7 +1,6 @@
 """`ddmvar forward`."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -33,11 +32,13 @@ def forward(
     """Model a file's DDMs from background winds, and compare the measured ones with them."""
     from ... import modelling
 
-    files: dict[str, Path | None] = {"model": model, "antenna": antenna}
-    limits = {"start": start, "end": end, "region": region, "u_var": u_var, "v_var": v_var}
+    files: dict[str, Any] = {"model": model, "antenna": antenna}
+    limits: dict[str, Any] = {"start": start, "end": end, "region": region, "u_var": u_var, "v_var": v_var}
     with progress_bar("Cycles") as progress:
         result = modelling.forward(
-            *(level1, background or [], output),
+            level1,
+            background or [],
+            output,
             jacobian=jacobian,
             settings=config,
             progress=progress,

@@ -61,6 +61,7 @@ def test_times_with_or_without_a_zone(time):
         ("region = [10, 5, 0, 20]", "south"),
         ("cycle_minutes = 7", "divide a day"),
         ("preset = 'paper'\n[background_error]\nmodel = 'gaussian'", "constraints only"),
+        ("", "is empty"),
         ("format_version = 2", "upgrade"),
         ("[ddm]\nweight = 0,5", "line 2.*decimal point"),
         ('model = "C:\\models\\m.safetensors"', "single quotes"),

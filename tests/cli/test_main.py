@@ -1,0 +1,67 @@
+import json
+import subprocess
+import sys
+
+import pytest
+import typer
+
+from ddmvar.cli.globs import repeat_file_options
+from ddmvar.cli.main import app
+
+
+def command_paths(command, path=()):
+    yield path
+    for name, child in getattr(command, "commands", {}).items():
+        yield from command_paths(child, (*path, name))
+
+
+@pytest.mark.parametrize("path", list(command_paths(typer.main.get_command(app))), ids=" ".join)
+def test_every_help_has_an_example(cli, path):
+    result = cli(*path, "--help")
+    assert result.code == 0 and " ".join(["Example: ddmvar", *path]) in " ".join(result.out.split())
+
+
+def modules_after(*arguments):
+    program = (
+        "import sys\nfrom ddmvar.cli.main import main\ntry: main(sys.argv[1:])\nfinally: print(*sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, *arguments], capture_output=True, text=True, check=True
+    )
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_help_imports_no_science():
+    assert not modules_after("--help") & {"numpy", "torch", "lightning", "pydantic"}
+
+
+@pytest.mark.parametrize(("operator", "absent"), [("physics", {"torch"}), ("emulator", {"lightning"})])
+def test_a_run_imports_only_what_it_uses(scene, tmp_path, operator, absent):
+    modules = modules_after(
+        "assimilate", *scene.level1, "-b", scene.background, "-o", tmp_path, "--operator", operator
+    )
+    assert not modules & {*absent, "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("assimilate a b --background c d -o out", "assimilate a b --background c --background d -o out"),
+        ("assimilate --background c a b -o out", "assimilate --background c a b -o out"),
+        ("scat select a -b c d", "scat select a -b c -b d"),
+        (
+            "assimilate --scatterometer a b -b c d -o out",
+            "assimilate --scatterometer a --scatterometer b -b c -b d -o out",
+        ),
+    ],
+)
+def test_expanded_globs_stay_with_their_option(typed, meant):
+    assert repeat_file_options(typed.split()) == meant.split()
+
+
+def test_the_demo_runs_the_main_job(cli, tmp_path):
+    result = json.loads(cli("demo", "-o", tmp_path, "--json").out)
+    errors = {name: each["rms"] for name, each in result["speed_error"].items()}
+    assert max(errors["physics"], errors["emulator"]) < 0.7 * errors["background"]
+    assert result["operator_difference"]["rms"] < 0.03
+    assert (tmp_path / "report.html").stat().st_size and (tmp_path / "map.png").stat().st_size
