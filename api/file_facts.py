@@ -46,7 +46,7 @@ def _ours(path: Path, format_name: str) -> Iterator[netCDF4.Dataset]:
 
 def _gridded(format_name: str, path: Path) -> Facts:
     with _ours(path, format_name) as file:
-        facts = {"simulated": "SIMULATED" in file.title} if format_name == "analysis" else {}
+        facts: Facts = {"simulated": "SIMULATED" in file.title} if format_name == "analysis" else {}
         if format_name == "erastar":
             facts |= {"window_days": float(file.window_days), "comment": str(file.comment)}
             if "u10" not in file.variables:

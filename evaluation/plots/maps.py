@@ -1,6 +1,7 @@
 """Maps of one cycle's background, analysis and increment: Figures 7 and 8 of Huang et al. (2021)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -143,7 +144,12 @@ def _draw_arrows(
 ) -> Quiver:
     """An arrow of the speed `top` reaches its neighbour."""
     drawn = np.isfinite(wind).all(axis=0)
-    size = {"units": "inches", "width": 0.011, "scale_units": "inches", "scale": top / _ARROW_SPACING}
+    size: dict[str, Any] = {
+        "units": "inches",
+        "width": 0.011,
+        "scale_units": "inches",
+        "scale": top / _ARROW_SPACING,
+    }
     return axes.quiver(
         longitude[drawn],
         latitude[drawn],
@@ -177,12 +183,12 @@ def _draw_tracks(axes: Axes, points: Points, view: View, colour: str, size: floa
 
 def _draw_overview(axes: Axes, picture: _Picture, points: Points, close_up: View, like: AxesImage) -> None:
     view = picture.view
-    axes.imshow(picture.speeds[2], like.cmap, like.norm, extent=view.extent, origin="lower")
+    axes.imshow(picture.speeds[2], like.cmap, Normalize(*like.get_clim()), extent=view.extent, origin="lower")
     draw_basemap(axes, view, min(_WIDTH, _TALLEST_OVERVIEW * view.shape))
-    _draw_tracks(axes, points, view, "0.1", 0.45)
+    _draw_tracks(axes, points, view, "0.4", 0.35)
     corner = float(view.unwrapped(np.array(close_up.west))), close_up.south
     size = close_up.east - close_up.west, close_up.north - close_up.south
     axes.add_patch(Rectangle(corner, *size, fill=False, edgecolor="0.1", linewidth=1.1, zorder=5))
     axes.set_title(
-        "Increment (analysis minus background) and tracks; the box is enlarged below", loc="left", fontsize=11
+        "Increment (analysis minus background); the box is enlarged below", loc="left", fontsize=11
     )

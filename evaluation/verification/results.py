@@ -169,7 +169,7 @@ def _curves(spectrum: Spectrum) -> dict[str, list[float]]:
 
 
 def _flat(result: Score | BandScore | Spectrum) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in (_slopes(result) if isinstance(result, Spectrum) else asdict(result)).items():
         name = key.removesuffix("_interval")
         flat |= {key: value} if name == key else {f"{name}_low": value[0], f"{name}_high": value[1]}

@@ -71,8 +71,8 @@ class Ledger:
             self.add_speeds("speed_by_wind", band, group, speeds, within)
         paired = np.isfinite([reference, *speeds.values()]).all(axis=0)
         for name, speed in speeds.items():
-            pairs = np.minimum([reference[paired], speed[paired]], DENSITY_EDGES[-1])
-            self.densities[name] = self.densities.get(name, 0) + np.histogram2d(*pairs, DENSITY_EDGES)[0]
+            x, y = np.minimum([reference[paired], speed[paired]], DENSITY_EDGES[-1])
+            self.densities[name] = self.densities.get(name, 0) + np.histogram2d(x, y, DENSITY_EDGES)[0]
 
 
 def score_specular(ledger: Ledger, reference: Reference, centre: np.datetime64, points: Points) -> None:
