@@ -28,7 +28,7 @@ from .training.generation import Recipe, make_pairs, random_recipes
 from .training.pairs_file import FORMAT, PairsReader, PairsWriter
 
 _PAIRS = 10_000
-_GRID_STEPS = (0.025, 2.0)  # degrees
+_GRID_STEPS = (0.02, 2.0)  # degrees
 _MAX_WORKERS = 4  # by default; more would only wait for the one thread that compresses and writes
 
 
@@ -62,7 +62,7 @@ def generate(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Generated:
-    """Write DDMs and their Jacobians from the physics to the netCDF file `output`, about 10 kB a pair.
+    """Write DDMs and their Jacobians from the physics to the netCDF file `output`, about 14 kB a pair.
 
     level1, background: files to draw geometries and winds from; both are made up if left out.
     count: pairs to write; fewer if the files hold fewer.

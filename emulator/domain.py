@@ -29,46 +29,46 @@ def inside(traits: np.ndarray, limits: np.ndarray) -> np.ndarray:
 def describe_winds(footprints: Footprints, speed: np.ndarray, traits: np.ndarray) -> None:
     """Fill in the WIND_TRAITS of each box. Sharpness is NaN for an empty box or a NaN wind.
 
-    Sharpness is the root-mean-square second difference of the cross-section's derivative to the wind, over
-    the root mean square of that derivative. It sees fronts, eyewalls and calm patches. At the slope model's
-    upper kink that derivative triples, along a line too fine for the samples.
+    Sharpness is the largest second difference between nodes of the specular cross-section, over its value at
+    that node. It sees fronts, eyewalls and calm patches. At the slope model's upper kink the derivative
+    triples, along a line too fine for the samples.
     """
     _describe(footprints.boxes, footprints.offsets, checked(speed, (int(footprints.offsets[-1]),)), traits)
 
 
 @kernel
 def _describe(boxes: np.ndarray, offsets: np.ndarray, speed: np.ndarray, traits: np.ndarray) -> None:
-    rate = np.ones(len(speed) + LANES, np.float32)
+    mirror, lanes = np.ones(len(speed) + LANES, np.float32), np.empty(LANES, np.float32)
     for entry in range(len(speed)):
-        rate[entry] = speed[entry]
+        mirror[entry] = speed[entry]
     for at in range(0, len(speed), LANES):
-        simd.store(rate, at, slope_density(simd.load(rate, at), simd.broadcast(0.0))[1])
+        simd.store(mirror, at, slope_density(simd.load(mirror, at), simd.broadcast(0.0))[0])
     for k in range(len(boxes)):
         lowest, highest, summed = np.float32(np.inf), np.float32(-np.inf), np.float32(0)
         for entry in range(np.uint64(offsets[k]), np.uint64(offsets[k + 1])):
-            lowest, highest, summed = (
-                min(lowest, speed[entry]),
-                max(highest, speed[entry]),
-                summed + speed[entry],
-            )
+            lowest, highest = min(lowest, speed[entry]), max(highest, speed[entry])
+            summed += speed[entry]
         traits[k, _LOWEST], traits[k, _HIGHEST] = lowest, highest
         traits[k, _SPANS_KINK] = lowest <= HIGH_KINK < highest
-        known = boxes[k].rows > 0 and math.isfinite(summed)
-        traits[k, _SHARPNESS] = (
-            _sharpness(rate, offsets[k], boxes[k].rows, boxes[k].columns) if known else np.nan
-        )
+        traits[k, _SHARPNESS] = np.nan
+        if boxes[k].rows and math.isfinite(summed):
+            traits[k, _SHARPNESS] = _sharpness(mirror, offsets[k], boxes[k].rows, boxes[k].columns, lanes)
 
 
 @inlined
-def _sharpness(rate: np.ndarray, first: int, rows: int, columns: int) -> float:
-    bends = squares = simd.broadcast(0.0)
+def _sharpness(field: np.ndarray, first: int, rows: int, columns: int, lanes: np.ndarray) -> float:
+    squares = simd.broadcast(0.0)
     for left in range(1, columns - 1, LANES):
-        inside = columns - 1 - left - simd.load(_LANE_NUMBERS, 0)
+        room = columns - 1 - left - simd.load(_LANE_NUMBERS, 0)
         for row in range(1, rows - 1):
             at = first + row * columns + left
-            middle = simd.load(rate, at)
-            eastward = simd.load(rate, at - 1) + simd.load(rate, at + 1) - 2 * middle
-            northward = simd.load(rate, at - columns) + simd.load(rate, at + columns) - 2 * middle
-            bends += simd.where_above(inside, 0, eastward * eastward + northward * northward, 0)
-            squares += simd.where_above(inside, 0, middle * middle, 0)
-    return math.sqrt(simd.total(bends) / (simd.total(squares) + 1e-20))
+            middle = simd.load(field, at)
+            eastward = simd.load(field, at - 1) + simd.load(field, at + 1) - 2 * middle
+            northward = simd.load(field, at - columns) + simd.load(field, at + columns) - 2 * middle
+            square = (eastward * eastward + northward * northward) / (middle * middle)
+            squares = simd.maximum(squares, simd.where_above(room, 0, square, 0))
+    simd.store(lanes, 0, squares)
+    largest = np.float32(0)
+    for lane in range(LANES):
+        largest = max(largest, lanes[lane])
+    return math.sqrt(largest)

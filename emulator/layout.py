@@ -11,7 +11,7 @@ from ..physics.constants import DOPPLERS
 
 # Samples come in pairs that mirror each other, have the same Doppler, and so share their weights: sample p
 # with sample PAIRS + p. They are about evenly dense over the disc, which is what derivatives need.
-PAIRS_BY_RING = (3, 6, 9, 11, 13, 12, 10)  # `contraction` holds one register for each ring
+PAIRS_BY_RING = (3, 6, 9, 11, 13, 12, 10)  # `contraction` and `nodes` hold one register for each ring
 RINGS, PAIRS = len(PAIRS_BY_RING), sum(PAIRS_BY_RING)
 SAMPLES = 2 * PAIRS
 RING_OF_PAIR = np.repeat(np.arange(RINGS), PAIRS_BY_RING)

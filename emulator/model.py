@@ -65,7 +65,7 @@ class Card(_Strict):
     physics: dict[str, float]
     grid_step: Annotated[float, Field(gt=0)]  # degrees
     domain: dict[str, tuple[float, float]]  # the lowest and highest value of each of TRAITS
-    training: dict[str, int | str]
+    training: dict[str, int]
     errors: Errors | None = None
 
     @field_validator("domain")

@@ -32,8 +32,8 @@ class KernelNetwork(nn.Module):
     @classmethod
     def blank(cls, width: int) -> Self:
         """A float32 network to load weights into. The caller's random numbers are left alone."""
-        with torch.device("meta"):
-            return cls(width).float().to_empty(device="cpu")
+        with torch.random.fork_rng(devices=[]), torch.device("cpu"):
+            return cls(width).float()
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Unshifted kernels (n, 17 x RINGS) and (n, PAIRS x KERNEL_COLUMNS) for FEATURES."""

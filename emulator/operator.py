@@ -13,7 +13,7 @@ from ..physics.frames import local_frames
 from ..physics.grid import Grid
 from ..physics.observations import Geometry
 from ..physics.protocol import Batch, DdmOperator
-from . import contraction, wind
+from . import contraction, nodes, wind
 from .domain import describe_winds, inside
 from .fallback import SharedBatch
 from .layout import FEATURES
@@ -25,7 +25,7 @@ class EmulatorOperator(DdmOperator):
     """The learned operator. DDMs outside the model's domain, or over too sharp winds, go to the physics."""
 
     name = "emulator"
-    batch_size = 256
+    batch_size = 512  # PyTorch's cost for each call outweighs what smaller batches gain in the cache
 
     def __init__(self, model: ModelLike = None, antenna: AntennaPatterns | None = None) -> None:
         """`model` is a loaded model or a path; the shipped one if left out."""
@@ -132,10 +132,8 @@ class FactoredLinearisation:
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         b = self.batch
         weights = checked(weights, (len(self.power), weights.shape[1], DELAYS, DOPPLERS))
-        return contraction.adjoint(
-            b.index, self.live, b.delay, b.doppler, b.points, self.rate, weights, b.entries
-        )
+        return nodes.adjoint(b.index, self.live, b.delay, b.doppler, b.points, self.rate, weights, b.entries)
 
     def jacobian(self) -> np.ndarray:
         b = self.batch
-        return contraction.jacobian(b.index, self.live, b.delay, b.doppler, b.points, self.rate, b.entries)
+        return nodes.jacobian(b.index, self.live, b.delay, b.doppler, b.points, self.rate, b.entries)

@@ -29,7 +29,7 @@ _REACH = {
     "specular_column": (layout.FIRST_COLUMN - 0.5, layout.LAST_COLUMN + 0.5),
     "delay_resolution": (DELAY_RESOLUTION * (1 - 1e-4), DELAY_RESOLUTION * (1 + 1e-4)),
     "doppler_resolution": (DOPPLER_RESOLUTION * (1 - 1e-4), DOPPLER_RESOLUTION * (1 + 1e-4)),
-    "sharpness": (0.0, 1.2),
+    "sharpness": (0.0, 0.9),
     "spans_storm_kink": (0.0, 0.0),
 }
 _REACH_LIMITS = np.array([_REACH.get(name, _UNLIMITED) for name in TRAITS], np.float32).T.copy()

@@ -61,7 +61,7 @@ def fit(reader: PairsReader, plan: Plan, report: Callable[..., None]) -> Model:
     with tempfile.TemporaryFile(dir=plan.folder) as scratch, torch.random.fork_rng(devices=[]), one_thread():
         data = PairsData(reader, scratch, plan.seed, report)
         torch.default_generator.manual_seed(plan.seed)
-        training = EmulatorTraining(KernelNetwork(plan.width))
+        training = EmulatorTraining(KernelNetwork(plan.width).float())
         _run(training, data, plan, report)
     draw_curves(training.history, plan.folder / CURVES)
     recipe = {"pairs": len(data.training), "epochs": plan.epochs, "seed": plan.seed}

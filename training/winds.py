@@ -86,4 +86,5 @@ def _cyclone(random: np.random.Generator, nodes: Nodes, strongest: float) -> np.
 
 
 def _log_uniform(random: np.random.Generator, limits: Range, shape: int | tuple[int, ...]) -> np.ndarray:
-    return np.exp(random.uniform(*np.log(limits), shape))
+    low, high = np.log(limits)
+    return np.exp(random.uniform(low, high, shape))

@@ -19,7 +19,7 @@ def generate(
     output: options.OutputFile,
     level1: options.Level1 = None,
     background: options.Background = None,
-    count: Annotated[int, typer.Option(help="Pairs to write, about 10 kB each.")] = 10_000,
+    count: Annotated[int, typer.Option(help="Pairs to write, about 14 kB each.")] = 10_000,
     grid_step: Annotated[float, typer.Option(help="Degrees between wind nodes.")] = 0.125,
     u_var: options.UVar = None,
     v_var: options.VVar = None,

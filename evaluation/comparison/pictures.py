@@ -23,7 +23,7 @@ def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
     truth, emulated = Pairs.from_physics(case), without_fallback(operator, case)[0]
     figure = new_figure(11.5, 8.6)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1, 1.45))
+    upper, lower = figure.subfigures(2, 1, height_ratios=(1, 1.45), squeeze=False).flat
     wind, *panels = upper.subplots(1, 4, width_ratios=(1.5, 1, 1, 1))
     shape, nodes = (case.footprints.boxes["rows"][0], -1), case.nodes
     places = nodes.east.reshape(shape), nodes.north.reshape(shape)
@@ -44,8 +44,10 @@ def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     grid = lower.subplots(2, 3, sharex=True, sharey=True)
     for panels, row in zip(grid, rows, strict=True):
         column = truth.power[0, row].argmax()
-        maps = (jacobian[:, row, column].reshape(shape) for jacobian in jacobians)
-        _side_by_side(panels, places, *maps, f"% of the peak per {SPEED_UNIT}", "right", signed=True)
+        physics, emulator = (jacobian[:, row, column].reshape(shape) for jacobian in jacobians)
+        _side_by_side(
+            panels, places, physics, emulator, f"% of the peak per {SPEED_UNIT}", "right", signed=True
+        )
         for axes, title in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
             axes.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
             axes.set_title(f"{title}: Jacobian of bin ({row}, {column})", fontsize=10)
@@ -85,12 +87,12 @@ def analyses_figure(cycle: CycleSpeeds) -> Figure:
     columns = np.flatnonzero(np.abs(eastward) <= _CLOSE_UP)
     columns = columns[np.argsort(eastward[columns])]
     longitude, latitude = cycle.longitude[column] + eastward[columns], cycle.latitude[rows]
-    increments = (
+    physics, emulator = (
         (speed - cycle.background)[np.ix_(rows, columns)] for speed in (cycle.physics, cycle.emulator)
     )
     figure = new_figure(11.5, 4.9)
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
-    _side_by_side(panels, (longitude, latitude), *increments, SPEED_UNIT, "bottom", signed=True)
+    _side_by_side(panels, (longitude, latitude), physics, emulator, SPEED_UNIT, "bottom", signed=True)
     for axes, title in zip(panels, ("Increment, physics", "Increment, emulator", _TITLES[2]), strict=True):
         draw_basemap(axes, View(latitude[0], latitude[-1], longitude[0], longitude[-1]), inches=3.4)
         axes.set_title(title)

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import product
@@ -73,14 +75,32 @@ def test_either_rounding_of_the_bin_size_is_served():
     assert emulator.prepare(geometry, GRID, SPEED).emulated.all()
 
 
-def test_only_the_ddms_over_a_sharp_front_fall_back():
-    geometry = cases(200, incidence=(0, 40))
-    front = np.where(GRID.longitudes < 25, 4.0, 20.0) * np.ones(GRID.shape)
-    distance = np.abs(np.degrees(np.arctan2(geometry.sp_pos[:, 1], geometry.sp_pos[:, 0])) - 25)
-    emulated = emulator.prepare(geometry, GRID, front).emulated
-    assert emulated[distance > 0.8].all() and not emulated[distance < 0.15].any()
-    alone = [emulator.prepare(geometry[k : k + 1], GRID, front).emulated[0] for k in range(200)]
-    assert alone == emulated.tolist()
+def front(calm, strong):
+    return np.where(GRID.longitudes < 25, calm, strong) * np.ones(GRID.shape)
+
+
+SHARP_WINDS = {
+    "calm beside a gale": front(1.0, 20.0),
+    "across the storm kink": front(44.0, 48.0),
+    "calm nodes": np.where(np.random.default_rng(0).random(GRID.shape) < 0.01, 0.5, 12.0),
+    "noise": np.exp(2 + 0.4 * np.random.default_rng(0).normal(size=GRID.shape)).clip(max=40),
+}
+
+
+@pytest.mark.parametrize("name", SHARP_WINDS)
+def test_sharp_winds_fall_back_before_the_error_grows(name):
+    geometry, speed = cases(400), SHARP_WINDS[name]
+    batch = emulator.prepare(geometry, GRID, speed)
+    winds, starts = batch.footprints.take(speed), batch.footprints.offsets[:-1]
+    level = np.minimum.reduceat(winds, starts) == np.maximum.reduceat(winds, starts)
+    assert batch.emulated[level].all() and batch.emulated[~level].mean() < 0.5
+    assert relative_error(batch.power(winds), physics.power(geometry, GRID, speed)).max() < 0.015
+
+
+def test_falling_back_depends_on_the_ddm_alone():
+    geometry, speed = cases(100), SHARP_WINDS["calm nodes"]
+    alone = [emulator.prepare(geometry[k : k + 1], GRID, speed).emulated[0] for k in range(100)]
+    assert alone == emulator.prepare(geometry, GRID, speed).emulated.tolist()
 
 
 def test_winds_beyond_the_training_fall_back():
@@ -119,6 +139,11 @@ def test_torch_is_left_as_it_was_found(mode):
     finally:
         torch.set_num_threads(before)
     np.testing.assert_array_equal(jacobian, expected)
+
+
+def test_inference_needs_no_trainer():
+    code = "import sys, ddmvar.emulator.module; sys.exit('lightning' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_threads_share_an_operator():
