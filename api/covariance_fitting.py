@@ -100,8 +100,8 @@ def _batches(
 def _require_enough(sums: NoiseSums) -> None:
     if sums.bin_batches.max() < FEWEST_BATCHES:
         raise InputError(
-            f"only {sums.bin_batches.max():.0f} batches of {BATCH} noisy, unflagged DDMs "
-            f"above 3 dB lie in a steady wind above 3 m/s, and the fit needs {FEWEST_BATCHES}; give more Level 1 data"
+            f"only {sums.bin_batches.max():.0f} batches of {BATCH} noisy, unflagged DDMs above 3 dB "
+            f"lie in a steady wind above 3 m/s, and the fit needs {FEWEST_BATCHES}; give more Level 1 data"
         )
     if not sums.thermal_variance > 1e-46:
         raise InputError(

@@ -234,9 +234,6 @@ def _report(tuning: Tuning, paths: list[Path]) -> None:
         logger.warning("%s", warning)
     if not paths:
         return
-    from .evaluation.plots.figures import save_figure
-    from .evaluation.plots.sweeps import tuning_figure
-
     settings, figures, picture = paths
     if tuning.settings:
         save_settings(tuning.settings, settings)
@@ -245,4 +242,7 @@ def _report(tuning: Tuning, paths: list[Path]) -> None:
             "without --scatterometer or --truth no trial is the best, so %s was not written", settings
         )
     write_record(figures, "tuning", tuning.to_dict())
+    from .evaluation.plots.figures import save_figure
+    from .evaluation.plots.sweeps import tuning_figure
+
     save_figure(tuning_figure(tuning), picture)

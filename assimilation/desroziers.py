@@ -20,7 +20,7 @@ from .screening import Screened, wind_speed
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """Standard deviations of wind speed in m/s. A diagnosed one is NaN where its variance came out negative."""
+    """Standard deviations of wind speed in m/s. NaN marks a variance that came out negative."""
 
     ddms: int
     observation_assumed: float  # of one DDM, from R and the weight
@@ -66,7 +66,7 @@ class Departures:
         return cls(ddms, background, modelled, batches, pulls, information, bins)
 
     def sums(self, analysis: Analysis, weight_factor: float) -> np.ndarray:
-        """What `diagnose` needs, to be added up over cycles. The analysis had that multiple of their weight."""
+        """What `diagnose` needs, to be summed over cycles. The analysis had that multiple of their weight."""
         ddms, speed = self.ddms, wind_speed(self.background + analysis.increment)
         analysed = np.concatenate([batch.power(batch.footprints.take(speed)) for _, batch in self.batches])
         analysed = analysed.reshape(-1, BINS) / np.float32(POWER_UNIT)

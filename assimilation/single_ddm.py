@@ -1,4 +1,4 @@
-"""The increment of one DDM on its own, which shows how far the background errors spread it (the paper's Figure 5)."""
+"""The increment of one DDM alone, which shows how far background errors spread it (the paper's Figure 5)."""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,7 @@ from .cycle import Method, analyse
 from .screening import Qc, Screened, wind_speed
 
 _REACH = 3.0  # degrees kept either side of the specular point
-_EDGE_SHARE = 0.1  # of the peak
+EDGE_SHARE = 0.1  # of the peak
 _KM_PER_DEGREE = np.radians(MEAN_EARTH_RADIUS) / 1000
 
 
@@ -25,7 +25,10 @@ class Response:
 def telling_ddm(screened: Screened, track: np.ndarray, scales: np.ndarray) -> int:
     """The place among the assimilated DDMs of one that departs clearly from its track, yet is no outlier."""
     departure = np.abs(screened.ratio / scales[track[screened.accepted]] - 1)
-    return int(np.argsort(departure)[int(0.9 * len(departure))])
+    speed = wind_speed(screened.background[:, screened.accepted])
+    # Light winds turn from node to node, which would hide the shape of the response.
+    brisk = np.flatnonzero(speed >= np.median(speed))
+    return int(brisk[np.argsort(departure[brisk])[int(0.9 * len(brisk))]])
 
 
 def response(
@@ -55,9 +58,7 @@ def response(
     rows, columns = _within_reach(north), _within_reach(east)
     peak, shrink = float(change.flat[np.nanargmax(np.abs(change))]), np.cos(np.radians(latitude))
     area = (
-        np.count_nonzero(np.abs(change) > _EDGE_SHARE * abs(peak))
-        * (grid.step * _KM_PER_DEGREE) ** 2
-        * shrink
+        np.count_nonzero(np.abs(change) > EDGE_SHARE * abs(peak)) * (grid.step * _KM_PER_DEGREE) ** 2 * shrink
     )
     return Response(
         east[columns] * _KM_PER_DEGREE * shrink,

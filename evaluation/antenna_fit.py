@@ -72,7 +72,7 @@ class GainSamples:
         if key not in self._sums:
             self._sums[key] = np.zeros((4, _FOLDS * _SIDE**2))
         row, column = np.floor(points + _SIDE / 2).astype(int).T
-        # Folds by GPS satellite keep every track whole, since neighbours on a track would vouch for each other.
+        # Folds by GPS satellite keep a track whole, or its neighbouring gains would vouch for each other.
         cell = (prn.astype(int) % _FOLDS * _SIDE + row) * _SIDE + column
         for sums, values in zip(self._sums[key], (np.ones(len(gain)), *points.T, gain), strict=True):
             np.add.at(sums, cell, values)

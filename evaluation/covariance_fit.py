@@ -92,7 +92,7 @@ def _power_law(
 ) -> tuple[float, float]:
     """P and Q of one bin, by the likelihood of its sample variances, from its sums by class of power.
 
-    Fitting the root of (variance - thermal), as the paper does, would lose the batches where that is negative.
+    Fitting the root of (variance - thermal), as the paper does, would lose batches where that is negative.
     """
     filled = freedom > 0
     freedom = freedom[filled]

@@ -39,9 +39,9 @@ def steady_batches(records: Records, speed: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Batches(Table):
-    """Statistics on the 84 bins of the error model's window. Bins that left the map, or are missing, are NaN."""
+    """Statistics on the 84 bins of the error model's window; NaN for those missing or off the map."""
 
-    power: np.ndarray  # (n, 84) W, the mean
+    power: np.ndarray  # (n, 84) W
     departures: np.ndarray  # (n, 25, 84) W, scaled so that their summed products are the sample covariance
     thermal_variance: np.ndarray  # W^2
     speed: np.ndarray  # m/s
@@ -61,18 +61,19 @@ class Batches(Table):
         values = np.hstack([flat[:, :_NOISE_BINS], window]).reshape(-1, BATCH, _NOISE_BINS + places.shape[1])
         values[np.isinf(values)] = np.nan
         trends = np.linalg.qr(_trends(geometry) if detrend else np.ones((len(values), BATCH, 1)))[0]
-        freedom = BATCH - trends.shape[2]
-        departures = (values - trends @ (trends.mT @ values)) * np.sqrt(
-            duration[::BATCH, None, None] / freedom
-        )
+        freedom, signal = BATCH - trends.shape[2], trends @ (trends.mT @ values)
+        departures = (values - signal) * np.sqrt(duration[::BATCH, None, None] / freedom)
+        shares = np.maximum(1 - (trends**2).sum(axis=2), 1e-3) / freedom  # of each DDM in a variance
+        # Speckle follows the power, which at a DDM's edges can double within a batch: hence an RMS.
+        power = np.sqrt(np.einsum("nd,ndb->nb", shares, signal[..., _NOISE_BINS:] ** 2))
         thermal = (departures[..., :_NOISE_BINS] ** 2).sum(axis=1).mean(axis=1)
-        power, own = values[..., _NOISE_BINS:].mean(axis=1), departures[..., _NOISE_BINS:]
-        whole = cls(power, own, thermal, speed.reshape(-1, BATCH).mean(axis=1), np.full(len(values), freedom))
-        return whole[np.isfinite(thermal) & (_largest_departure(departures, trends) < _SPIKE)]
+        wind = speed.reshape(-1, BATCH).mean(axis=1)
+        whole = cls(power, departures[..., _NOISE_BINS:], thermal, wind, np.full(len(values), freedom))
+        return whole[np.isfinite(thermal) & ((_observed_shares(departures) / shares).max(axis=1) < _SPIKE)]
 
 
 def _trends(geometry: Geometry) -> np.ndarray:
-    """(n, 25, 9): how the signal itself moves a bin, with time and as the specular point slides within its bin."""
+    """(n, 25, 9): how the signal drifts, with time and as the specular point slides within its bin."""
     time = np.broadcast_to(np.linspace(-1, 1, BATCH), (len(geometry) // BATCH, BATCH))
     row, column = (
         ((place + 0.5) % 1 - 0.5).reshape(-1, BATCH) for place in (geometry.sp_row, geometry.sp_col)
@@ -80,12 +81,9 @@ def _trends(geometry: Geometry) -> np.ndarray:
     return np.stack([time**0, time, time**2, time**3, row, row**2, column, column**2, row * column], axis=-1)
 
 
-def _largest_departure(departures: np.ndarray, trends: np.ndarray) -> np.ndarray:
-    """Of any one DDM in each batch, over what noise would give it."""
+def _observed_shares(departures: np.ndarray) -> np.ndarray:
+    """Each DDM's share in its batch's variance, averaged over the bins."""
     squares = np.nan_to_num(departures**2)
     variance = squares.sum(axis=1, keepdims=True)
-    share = (squares / np.where(variance > 0, variance, 1)).sum(axis=2) / np.maximum(
-        (variance > 0).sum(axis=2), 1
-    )
-    expected = np.maximum(1 - (trends**2).sum(axis=2), 1e-3) / (BATCH - trends.shape[2])
-    return (share / expected).max(axis=1)
+    summed = (squares / np.where(variance > 0, variance, 1)).sum(axis=2)
+    return summed / np.maximum((variance > 0).sum(axis=2), 1)

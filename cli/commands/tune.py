@@ -6,8 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import options
+from .. import options, references
 from ..display import print_json, print_table, progress_bar
+
+_TRIED = ("Error model", "Weight", "Constraints")
 
 app = typer.Typer()
 
@@ -16,12 +18,8 @@ app = typer.Typer()
 def tune(
     level1: options.Level1,
     background: options.Background = None,
-    scatterometer: Annotated[
-        list[str] | None, typer.Option(metavar="F...", help="Scatterometer winds to score against.")
-    ] = None,
-    truth: Annotated[
-        list[str] | None, typer.Option(metavar="F...", help="Gridded winds to score against.")
-    ] = None,
+    scatterometer: references.Scatterometer = None,
+    truth: references.Truth = None,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -95,15 +93,26 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
 
 def _print_tables(figures: dict[str, Any]) -> None:
     note = " (simulated data)" * figures["simulated"]
-    tried = ("Error model", "Weight", "Constraints")
-    rows = [
-        (*_tried(trial), *(_shown(value) for name, value in trial["desroziers"].items() if name != "ddms"))
-        for trial in figures["trials"]
-    ]
-    header = (*tried, "DDM assumed", "DDM found", "Backgr. assumed", "Backgr. found", "Bin ratio")
-    print_table(f"Desroziers' diagnostics: errors in m/s{note}", header, rows)
-    if not (best := figures["best"]):
-        return
+    _print_diagnostics(figures["trials"], note)
+    if best := figures["best"]:
+        _print_scores(figures, note)
+        typer.echo("Best: error model {}, weight {}, constraint weights {}".format(*_tried(best)))
+
+
+def _print_diagnostics(trials: list[dict[str, Any]], note: str) -> None:
+    def both(errors: dict[str, Any], kind: str) -> str:
+        return f"{_shown(errors[f'{kind}_diagnosed'], 2)} ({_shown(errors[f'{kind}_assumed'], 2)})"
+
+    rows = []
+    for trial in trials:
+        errors = trial["desroziers"]
+        ratio = _shown(errors["bin_error_ratio"], 2)
+        rows.append((*_tried(trial), both(errors, "observation"), both(errors, "background"), ratio))
+    title = f"Errors by Desroziers' method (and as assumed), m/s{note}"
+    print_table(title, (*_TRIED, "DDM", "Background", "Bins"), rows)
+
+
+def _print_scores(figures: dict[str, Any], note: str) -> None:
     before = figures["background"]
     rows = [
         ("background", "", "", _shown(before["specular"]["bias"]), _shown(before["specular"]["rmsd"]), "")
@@ -113,18 +122,17 @@ def _print_tables(figures: dict[str, Any]) -> None:
         change = " to ".join(map(_shown, score["rmsd_change_interval"]))
         rows.append((*_tried(trial), _shown(score["bias"]), _shown(score["rmsd"]), change))
     title = f"Wind speed at {before['specular']['count']:,} specular points, m/s{note}"
-    print_table(title, (*tried, "Bias", "RMSD", "Change (95 %)"), rows)
+    print_table(title, (*_TRIED, "Bias", "RMSD", "Change (95 %)"), rows)
     rows = [("background", "", *(_shown(score["rmsd"]) for score in before.values()))]
     for trial in figures["best_by_error_model"]:
         rows.append((*_tried(trial)[:2], *(_shown(score["rmsd"]) for score in trial["scores"].values())))
-    header = (*tried[:2], "Specular", "80 km swath", "120 km swath")
+    header = (*_TRIED[:2], "Specular", "80 km swath", "120 km swath")
     print_table(f"RMSD at each model's best weight, m/s{note}", header, rows)
-    typer.echo("Best: error model {}, weight {}, constraint weights {}".format(*_tried(best)))
 
 
 def _tried(trial: dict[str, Any]) -> tuple[str, str, str]:
     return trial["error_model"], f"{trial['weight']:.4g}", f"x {trial['constraint_factor']:.4g}"
 
 
-def _shown(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}"
+def _shown(value: float | None, digits: int = 3) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"

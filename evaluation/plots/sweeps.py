@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ...assimilation.single_ddm import Response
+from ...assimilation.single_ddm import EDGE_SHARE, Response
 from ..trials import TrialResult, Tuning
 from ..verification.track_scores import SPECULAR
 from .figures import DIVERGING, SPEED_UNIT, new_figure
@@ -50,6 +50,8 @@ def _draw_scores(
             label=label,
         )
     axes.plot(best.trial.weight, best.rmsd, "o", ms=13, mfc="none", mec="0.1", label="best")
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high + 0.075 * (len(lines) + 2) * (high - low))  # Room for the legend.
     axes.set(title="Wind speed at the specular points", ylabel=f"RMSD ({SPEED_UNIT})")
 
 
@@ -88,6 +90,9 @@ def _draw_responses(figure: SubFigure, responses: dict[float, Response]) -> None
         mesh = axes.pcolormesh(
             each.east_km, each.north_km, each.increment, cmap=DIVERGING, vmin=-limit, vmax=limit
         )
+        if each.peak:
+            share = each.increment / each.peak
+            axes.contour(each.east_km, each.north_km, share, [EDGE_SHARE], colors="0.3", linewidths=0.8)
         axes.plot(0, 0, "k+")
         title = f"One DDM, constraints x {_short(factor)}: {each.width_km:.0f} km wide"
         axes.set(aspect=1, xlabel="East of the specular point (km)")
