@@ -19,7 +19,10 @@ def assert_analyses_agree(analyses):
 
 @pytest.fixture
 def no_pictures(monkeypatch):
+    """Drawing takes longer than all the rest."""
     monkeypatch.setattr("ddmvar.evaluation.report.Report.figure", lambda *_: None)
+    for name in ("case_figure", "classes_figure"):
+        monkeypatch.setattr(f"ddmvar.evaluation.comparison.page.{name}", lambda *_: None)
 
 
 def test_the_shipped_model_on_fresh_cases(cli, tmp_path):
@@ -103,9 +106,9 @@ def test_the_analyses_agree_on_the_shared_scene(data, tmp_path, no_pictures):
 
 def test_the_analyses_agree_over_cyclones(data, tmp_path, no_pictures):
     scene = ddmvar.simulate(
-        tmp_path / "scene", truth=data / CYCLONES, region=(-27, -8, 78, 115), end="2025-02-05T07:40"
+        tmp_path / "scene", truth=data / CYCLONES, region=(-27, -8, 78, 115), end="2025-02-05T08:00"
     )
-    metrics = ddmvar.compare(scene.level1, scene.background, tmp_path, count=500)
+    metrics = ddmvar.compare(scene.level1, scene.background, tmp_path, count=500, start="2025-02-05T06:20")
     assert_analyses_agree(metrics["analyses"])
-    tracks = ddmvar.open_run(tmp_path / "emulator").tracks
+    tracks = ddmvar.open_run(tmp_path / "emulator").tracks.load()
     assert ((tracks.qc == 0) & (tracks.background_speed > 20)).sum() > 100
