@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .assimilation.constraints import ConstraintErrors
 from .assimilation.settings import PAPER_WEIGHTS, Settings
 from .assimilation.single_ddm import Response, response, telling_ddm
 from .configuration import SettingsLike, load_settings, make_method, named_files, save_settings
@@ -68,6 +69,8 @@ def tune(
     paths = _output_paths(
         output, [*plan.paths, *named_files(given), *(reference.paths if reference else ()), settings]
     )
+
+    _require_usable(plan, [replace(trials[0], constraint_factor=factor) for factor in factors])
 
     first = Sweep(plan, reference, trials)
     first.run(list(plan.starts), _counter(progress, len(plan.starts) * len(trials), "weights"))
@@ -144,6 +147,12 @@ def _constraint_trials(chosen: Trial, tried: list[Trial], factors: list[float]) 
     line = [trial for trial in tried if trial.error_model == chosen.error_model]
     around = line[max(line.index(chosen) - 1, 0) : line.index(chosen) + 2]
     return [replace(trial, constraint_factor=factor) for factor in factors for trial in around]
+
+
+def _require_usable(plan: Plan, trials: list[Trial]) -> None:
+    """Constraints that reach too far are to be refused now, and not after the first stage's hours of work."""
+    for trial in trials:
+        ConstraintErrors(plan.grid, trial.applied_to(plan.settings).background_error)
 
 
 def _output_paths(output: PathLike | None, inputs: list[Any]) -> list[Path]:
@@ -241,7 +250,7 @@ def _report(tuning: Tuning, paths: list[Path]) -> None:
         logger.warning(
             "without --scatterometer or --truth no trial is the best, so %s was not written", settings
         )
-    write_record(figures, "tuning", tuning.to_dict())
+    write_record(figures, "tuning", tuning.as_dict())
     from .evaluation.plots.figures import save_figure
     from .evaluation.plots.sweeps import tuning_figure
 

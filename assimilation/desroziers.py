@@ -62,7 +62,7 @@ class Departures:
                 own.level, own.bins, own.geometry, own.background_speed
             )(maps)
             information[rows] = np.einsum("nb,nb->n", pulls[rows, 0], maps[:, 0])
-            bins += np.count_nonzero(pulls[rows].any(axis=1))
+            bins += int(pulls[rows].any(axis=1).sum())
         return cls(ddms, background, modelled, batches, pulls, information, bins)
 
     def sums(self, analysis: Analysis, weight_factor: float) -> np.ndarray:

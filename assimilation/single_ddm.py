@@ -58,7 +58,9 @@ def response(
     rows, columns = _within_reach(north), _within_reach(east)
     peak, shrink = float(change.flat[np.nanargmax(np.abs(change))]), np.cos(np.radians(latitude))
     area = (
-        np.count_nonzero(np.abs(change) > EDGE_SHARE * abs(peak)) * (grid.step * _KM_PER_DEGREE) ** 2 * shrink
+        np.count_nonzero(change * np.sign(peak) > EDGE_SHARE * abs(peak))
+        * (grid.step * _KM_PER_DEGREE) ** 2
+        * shrink
     )
     return Response(
         east[columns] * _KM_PER_DEGREE * shrink,

@@ -1,7 +1,7 @@
 """The coefficients of the empirical error model, from the statistics of any number of batches."""
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 from scipy.optimize import least_squares
 
 from ..assimilation.model_errors import WINDOW_DELAYS, WINDOW_DOPPLERS, ErrorCoefficients
@@ -15,6 +15,7 @@ _DIMMEST, _CLASSES, _CLASSES_PER_E = 1e-20, 160, 10  # classes of power, from th
 _TYPICAL_WIND = 7.0  # m/s
 # Weak priors, which decide only what the data leave open. Pure speckle has the exponent 1.
 _EXPONENT_SPREAD, _LOG_SPECKLE_SPREAD = 0.5, 3.0
+_SPREAD_AMONG_NEIGHBOURS = 0.1  # of the exponent
 _WIND_RIDGE = 1.0  # in batches, against any change of a correlation with wind
 
 
@@ -53,7 +54,9 @@ class NoiseSums:
         log_power, freedom = np.log(np.maximum(batches.power[present], _DIMMEST)), batches.freedom[batch]
         level = np.minimum(((log_power - np.log(_DIMMEST)) * _CLASSES_PER_E).astype(int), _CLASSES - 1)
         for sums, values in zip(
-            self._classes, (1, freedom, freedom * log_power, freedom * variance[present]), strict=True
+            self._classes,
+            (np.ones(len(batch)), freedom, freedom * log_power, freedom * variance[present]),
+            strict=True,
         ):
             np.add.at(sums, (place, level), values)
 
@@ -68,14 +71,22 @@ class NoiseSums:
     def fit(self, interval: float) -> ErrorCoefficients:
         """A bin in fewer than FEWEST_BATCHES takes the P and Q of the nearest one, and no correlation."""
         scarce = self.bin_batches < FEWEST_BATCHES
-        laws = np.zeros((_BINS, 2))
-        for place in np.flatnonzero(~scarce.T):
-            laws[place] = _power_law(*self._classes[1:, place], self.thermal_variance)
+        _, alone, certainty = self._power_laws(~scarce, np.ones(scarce.shape), _EXPONENT_SPREAD)
+        # A bin seen over a narrow range of power has a loose exponent, which would extrapolate badly.
+        around = gaussian_filter(alone * certainty, 1.0) / np.maximum(gaussian_filter(certainty, 1.0), 1e-30)
+        p, q, _ = self._power_laws(~scarce, around, _SPREAD_AMONG_NEIGHBOURS)
         nearest = tuple(distance_transform_edt(scarce, return_distances=False, return_indices=True))
-        p, q = (values.reshape(_SHAPE).T[nearest] for values in laws.T)
         a, b, c = self._correlation_terms()
         winds = float(self._winds[0]), float(self._winds[1])
-        return ErrorCoefficients(p, q, a, b, c, self.thermal_variance, winds, interval)
+        return ErrorCoefficients(p[nearest], q[nearest], a, b, c, self.thermal_variance, winds, interval)
+
+    def _power_laws(self, wanted: np.ndarray, exponents: np.ndarray, spread: float) -> np.ndarray:
+        """P, Q and Q's inverse variance (3, 12, 7), given the exponents to expect; zero where not wanted."""
+        laws = np.zeros((3, *wanted.shape))
+        for row, column in np.argwhere(wanted):
+            sums = self._classes[1:, column * len(WINDOW_DELAYS) + row]
+            laws[:, row, column] = _power_law(sums, self.thermal_variance, exponents[row, column], spread)
+        return laws
 
     def _correlation_terms(self) -> np.ndarray:
         normal = np.moveaxis(self._moments[np.add.outer(range(3), range(3))], (0, 1), (2, 3))
@@ -88,15 +99,14 @@ class NoiseSums:
 
 
 def _power_law(
-    freedom: np.ndarray, log_power: np.ndarray, variance: np.ndarray, thermal: float
-) -> tuple[float, float]:
-    """P and Q of one bin, by the likelihood of its sample variances, from its sums by class of power.
+    sums: np.ndarray, thermal: float, expected: float, spread: float
+) -> tuple[float, float, float]:
+    """One bin's power law, by the likelihood of its sample variances, from its sums by class of power.
 
     Fitting the root of (variance - thermal), as the paper does, would lose batches where that is negative.
     """
-    filled = freedom > 0
-    freedom = freedom[filled]
-    log_power, variance = log_power[filled] / freedom, variance[filled] / freedom / thermal
+    freedom, log_power, variance = sums[:, sums[0] > 0]
+    log_power, variance = log_power / freedom, variance / freedom / thermal
     centre = np.average(log_power, weights=freedom)
     guess = 0.5 * np.log(max(np.average(variance, weights=freedom) - 1, 0.01))
 
@@ -104,7 +114,9 @@ def _power_law(
         level, exponent = parameters
         ratio = variance / (1 + np.exp(2 * (level + exponent * (log_power - centre))))
         misfit = np.sign(ratio - 1) * np.sqrt(freedom * np.maximum(ratio - 1 - np.log(ratio), 0))
-        return np.append(misfit, [(level - guess) / _LOG_SPECKLE_SPREAD, (exponent - 1) / _EXPONENT_SPREAD])
+        return np.append(misfit, [(level - guess) / _LOG_SPECKLE_SPREAD, (exponent - expected) / spread])
 
-    level, exponent = least_squares(deviances, [guess, 1.0], bounds=([-np.inf, 0], [np.inf, 3])).x
-    return float(np.sqrt(thermal) * np.exp(level - exponent * centre)), float(exponent)
+    found = least_squares(deviances, [guess, 1.0], bounds=([-np.inf, 0], [np.inf, 3]))
+    level, exponent = found.x
+    certainty = 1 / np.linalg.inv(found.jac.T @ found.jac)[1, 1]
+    return np.sqrt(thermal) * np.exp(level - exponent * centre), exponent, certainty

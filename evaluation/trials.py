@@ -79,7 +79,7 @@ class Tuning:
         )
         return [result for result in found if result]
 
-    def to_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
         """Plain values, with None for those that are unknown."""
 
         def described(result: TrialResult) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def tune(
             region=region,
             u_var=u_var,
             v_var=v_var,
-        ).to_dict()
+        ).as_dict()
     (print_json if as_json else _print_tables)(figures)
     if figures["problems"]:
         raise typer.Exit(1)
@@ -114,7 +114,7 @@ def _print_diagnostics(trials: list[dict[str, Any]], note: str) -> None:
 
 def _print_scores(figures: dict[str, Any], note: str) -> None:
     before = figures["background"]
-    rows = [
+    rows: list[tuple[str, ...]] = [
         ("background", "", "", _shown(before["specular"]["bias"]), _shown(before["specular"]["rmsd"]), "")
     ]
     for trial in figures["trials"]:

@@ -18,7 +18,8 @@ _MODEL_COLOURS = {"scale": "#0072B2", "model-diagonal": "#E69F00", "model": "#00
 
 def tuning_figure(tuning: Tuning) -> Figure:
     figure = new_figure(13, 8.4, "Tuning", simulated=tuning.simulated)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1.15, 1))
+    rows = figure.add_gridspec(2, 1, height_ratios=(1.15, 1))
+    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     lines: dict[tuple[str, float], list[TrialResult]] = defaultdict(list)
     for result in tuning.results:
         lines[result.trial.error_model, result.trial.constraint_factor].append(result)
@@ -94,11 +95,12 @@ def _draw_responses(figure: SubFigure, responses: dict[float, Response]) -> None
             share = each.increment / each.peak
             axes.contour(each.east_km, each.north_km, share, [EDGE_SHARE], colors="0.3", linewidths=0.8)
         axes.plot(0, 0, "k+")
-        title = f"One DDM, constraints x {_short(factor)}: {each.width_km:.0f} km wide"
+        varied = f", constraints x {_short(factor)}" if len(responses) > 1 else ""
+        title = f"One DDM{varied}: {each.width_km:.0f} km wide"
         axes.set(aspect=1, xlabel="East of the specular point (km)")
         axes.set_title(title, fontsize="medium")
     panels[0].set_ylabel("North of the specular point (km)")
-    figure.colorbar(mesh, ax=panels, label=f"Wind speed increment ({SPEED_UNIT})", pad=0.02)
+    figure.colorbar(mesh, ax=panels, label=f"Wind speed increment ({SPEED_UNIT})", pad=0.02, panchor=False)
 
 
 def _weights(line: list[TrialResult]) -> list[float]:

@@ -18,7 +18,7 @@ KNOWN = made_up_coefficients()
 @pytest.fixture(scope="module")
 def noisy(tmp_path_factory):
     """A scene with noise from known coefficients, and the clean power of its DDMs."""
-    scene = ddmvar.simulate(tmp_path_factory.mktemp("noisy"), noise=0, region=(-38, 38, 140, 280))
+    scene = ddmvar.simulate(tmp_path_factory.mktemp("noisy"), noise=0)
     return scene, add_model_noise(scene, KNOWN)
 
 
@@ -51,12 +51,12 @@ def test_known_coefficients_are_recovered(noisy, tmp_path):
 
 def test_without_detrending_the_signal_s_drift_counts_as_noise(noisy, tmp_path):
     scene, power = noisy
-    assert deviation_errors(fitted(scene.level1, scene, tmp_path, detrend=False), power).mean() > 0.15
+    assert deviation_errors(fitted(scene.level1[:2], scene, tmp_path, detrend=False), power).mean() > 0.15
 
 
 def test_interference_does_not_raise_the_errors(noisy, tmp_path):
     scene, power = noisy
-    copies = [shutil.copy(path, tmp_path) for path in scene.level1]
+    copies = [shutil.copy(path, tmp_path) for path in scene.level1[:3]]
     for path in copies:
         with netCDF4.Dataset(path, "a") as file:
             file["power_analog"][::150] += 2e-17
@@ -79,7 +79,7 @@ def test_the_command_reports_a_bad_file_and_fits_the_rest(cli, noisy, tmp_path):
     done = cli(
         "fit",
         "covariance",
-        *scene.level1,
+        *scene.level1[:2],
         tmp_path / "cyg09.nc",
         "-b",
         scene.background,

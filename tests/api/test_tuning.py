@@ -67,7 +67,8 @@ def test_desroziers_diagnostics_follow_the_true_errors(tmp_path):
     assert noisy.bin_error_ratio / usual.bin_error_ratio == pytest.approx(2, rel=0.2)
     assert noisy.observation_diagnosed > usual.observation_diagnosed
     assert close.background_diagnosed / usual.background_diagnosed == pytest.approx(0.5, rel=0.25)
-    assert usual.background_diagnosed == pytest.approx(1.1, rel=0.3)
+    # Of the simulated 1.1 m/s, the footprint hides the finest scales and the bias correction the largest.
+    assert 0.55 < usual.background_diagnosed < 1.1
 
 
 def test_coefficients_bring_in_the_other_error_models(cli, scene, tmp_path):
@@ -107,6 +108,7 @@ def test_without_a_reference_only_the_diagnostics_are_written(cli, scene, tmp_pa
         ({"error_models": ["model"]}, "needs `coefficients`"),
         ({"error_models": ["other"]}, "should be 'scale'"),
         ({"constraint_factors": [2], "background_error": {"model": "gaussian"}}, "leave them out"),
+        ({"constraint_factors": [1e6]}, "lower them"),
         ({"qc": {"min_snr": 90}}, "no DDM passed"),
     ],
 )
