@@ -12,10 +12,10 @@ from .formats.atomic import refuse_overwriting
 from .formats.cf import write_dataset
 from .formats.inputs import PathLike
 from .formats.level1.archive import Level1Archive
-from .formats.times import TimeLike
 from .physics.antenna import AntennaPatterns
 from .physics.constants import PORT, STARBOARD
 from .physics.errors import InputError
+from .physics.times import TimeLike
 from .planning import Sources, cycle_length, cycle_starts, period
 from .progress import Progress, silent
 

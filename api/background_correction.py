@@ -11,12 +11,12 @@ import xarray as xr
 from .assimilation.settings import Settings
 from .formats.atomic import refuse_overwriting
 from .formats.inputs import Inputs
-from .formats.regions import RegionLike
 from .formats.scatterometer.archive import SwathArchive, SwathInputs
 from .formats.scatterometer.corrected_winds import CorrectedWinds, write_corrected_winds
-from .formats.times import TimeLike
 from .physics.errors import InputError
 from .physics.grid import Grid
+from .physics.regions import RegionLike
+from .physics.times import TimeLike
 from .progress import Progress, silent
 from .scatterometer.erastar import MovingMean, grid_passes
 from .scatterometer.geometry import spacing_km

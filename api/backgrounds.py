@@ -7,13 +7,13 @@ from .formats.atomic import refuse_overwriting
 from .formats.cf import global_attributes, write_dataset
 from .formats.gridded import wind_dataset
 from .formats.inputs import Inputs, PathLike
-from .formats.regions import RegionLike, parse_region
-from .formats.times import TimeLike, parse_time
 from .formats.winds.footprint import in_words
 from .formats.winds.records import stamp
 from .formats.winds.source import WindSource, open_winds
 from .physics.errors import InputError
 from .physics.grid import Grid
+from .physics.regions import RegionLike, parse_region
+from .physics.times import TimeLike, parse_time
 
 _GRID_STEPS = (0.001, 10.0)  # degrees
 

@@ -110,7 +110,7 @@ def _given_cases(
     first, last = period(plan.archive.spans, settings)
 
     def select(records: Records) -> Geometry:
-        records = inside(records, settings.region) if settings.region else records
+        records = inside(records, settings.region)
         passed = screen_metadata(records, settings.qc) == Qc.ASSIMILATED
         return records.geometry[passed & (records.time >= first) & (records.time <= last)]
 

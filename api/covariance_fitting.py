@@ -14,9 +14,9 @@ from .formats.cf import write_dataset
 from .formats.covariance_file import covariance_dataset
 from .formats.inputs import PathLike
 from .formats.level1.archive import Level1Archive
-from .formats.regions import RegionLike
-from .formats.times import TimeLike
 from .physics.errors import InputError
+from .physics.regions import RegionLike
+from .physics.times import TimeLike
 from .planning import Plan, Sources, plan_run
 from .progress import Progress, silent
 from .streaming import inside
@@ -84,7 +84,7 @@ def _batches(
 ) -> Batches | None:
     """One cycle's batches, with their noise as it would be at `interval` seconds between DDMs."""
     records = archive.read(start, start + plan.length)
-    records = inside(records, plan.settings.region) if plan.settings.region else records
+    records = inside(records, plan.settings.region)
     if not len(records):
         return None
     speed = np.hypot(*plan.winds.at_points(start + plan.length // 2, records.latitude, records.longitude))

@@ -60,8 +60,7 @@ def write_cycle(
 
 
 def _title(stream: CycleStream, subject: str) -> str:
-    simulated = stream.plan.archive and stream.plan.archive.simulated
-    return f"ddmvar {subject}" + (" from SIMULATED DDMs" if simulated else "")
+    return f"ddmvar {subject}" + (" from SIMULATED observations" if stream.plan.simulated else "")
 
 
 def _audit(stream: CycleStream, cycle: Cycle) -> np.ndarray:

@@ -1,8 +1,7 @@
 """Working through a block of consecutive cycles in one process."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -52,16 +51,6 @@ def failure(centre: np.datetime64, error: BaseException) -> Figures:
     return {"time": stamp(centre), "failed": " ".join(cause.split())}
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread() -> threadpool_limits:
     """Work is shared by cycle. More threads would fight other workers, and change sums in the last digit."""
-    torch = sys.modules.get("torch")
-    threads = torch.get_num_threads() if torch else 1
-    with threadpool_limits(1):
-        if torch:
-            torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            if torch:
-                torch.set_num_threads(threads)
+    return threadpool_limits(1)

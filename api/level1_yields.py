@@ -32,7 +32,7 @@ class YieldCounter:
             first, last = period(archive.spans, self.settings)
             for start in cycle_starts(max(first, archive.start), min(last, archive.end), self.settings):
                 records = archive.read(start, start + length)
-                records = inside(records, self.settings.region) if self.settings.region else records
+                records = inside(records, self.settings.region)
                 if len(records):
                     counts.update(count_reasons(self._screen(archive, records, start + length // 2)))
         skipped = [test.name.lower() for test in Qc if not self._runs(test)]

@@ -124,7 +124,7 @@ class _Job:
             records = self.archive.read(
                 max(start, first), min(start + length, last + np.timedelta64(1, "ns"))
             )
-            records = inside(records, self.settings.region) if self.settings.region else records
+            records = inside(records, self.settings.region)
             if len(records):
                 # As in the analysis, the wind is that of the cycle's centre, if the background reaches it.
                 times = (start + length // 2, np.sort(records.time)[len(records) // 2])

@@ -14,11 +14,13 @@ from .assimilation.interfaces import ObservationTerm
 from .assimilation.settings import Settings
 from .formats.inputs import Inputs, PathLike
 from .formats.level1.archive import Level1Archive
+from .formats.simulated import is_simulated
 from .formats.winds.footprint import Bounds, in_words, intersection
 from .formats.winds.records import stamp
 from .formats.winds.source import WindSource, open_winds
 from .physics.errors import InputError
 from .physics.grid import Grid
+from .physics.regions import eastward_width
 
 Sources = Inputs | xr.Dataset | Iterable[PathLike | xr.Dataset]
 
@@ -51,6 +53,7 @@ class Plan:
     grid: Grid
     starts: np.ndarray  # datetime64, of the cycles
     datasets: bool  # whether any input is in memory
+    simulated: bool  # whether the observations say that they are
 
     @property
     def length(self) -> np.timedelta64:
@@ -84,7 +87,9 @@ def plan_run(
     if archive and not feeds and not settings.region:
         _require_overlap(archive, winds, grid, starts, cycle_length(settings))
     datasets = any(isinstance(item, xr.Dataset) for items in inputs for item in items)
-    return Plan(settings, archive, winds, feeds, grid, starts, datasets)
+    fed = [path for feed in feeds.values() for path in feed.paths]
+    simulated = bool(archive and archive.simulated) or is_simulated(fed)
+    return Plan(settings, archive, winds, feeds, grid, starts, datasets, simulated)
 
 
 def open_background(background: Sources | None, settings: Settings) -> WindSource:
@@ -115,9 +120,7 @@ def analysis_grid(winds: WindSource, settings: Settings, *, polar: bool = False)
     """The part of the background in the region, or else at the latitudes that the observations can reach."""
     wanted: Bounds = settings.region or (winds.bounds if polar else _CYGNSS_BAND)
     south, north, west, east = wanted
-    shared = intersection(
-        winds.bounds, (south, north, west, east if east > west else west + (east - west) % 360)
-    )
+    shared = intersection(winds.bounds, (south, north, west, west + eastward_width(west, east)))
     if shared is None:
         missed = f"the region {in_words(wanted)}" if settings.region else "the latitudes that CYGNSS sees"
         raise InputError(

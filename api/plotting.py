@@ -20,11 +20,11 @@ from .evaluation.verification.run_cycles import StoredCycle, stored_cycles
 from .evaluation.verification.run_scores import RunScoring
 from .formats.covariance_file import read_coefficients
 from .formats.inputs import Inputs, PathLike
-from .formats.regions import RegionLike, parse_region
-from .formats.times import TimeLike, parse_time
 from .formats.winds.footprint import in_words, intersection
 from .formats.winds.records import stamp
 from .physics.errors import InputError
+from .physics.regions import RegionLike, eastward_width, parse_region
+from .physics.times import TimeLike, parse_time
 from .planning import Sources
 from .progress import Progress, silent
 from .runs import Run
@@ -162,7 +162,7 @@ def _chosen_cycle(cycles: list[StoredCycle], time: TimeLike | None, folder: Path
 
 def _view_of(region: RegionLike, whole: View, folder: Path) -> View:
     south, north, west, east = parse_region(region)
-    wanted = south, north, west, min(east, west + 360) if east > west else west + ((east - west) % 360 or 360)
+    wanted = south, north, west, west + eastward_width(west, east)
     held = whole.south, whole.north, whole.west, whole.east
     if (shared := intersection(held, wanted)) is None:
         raise InputError(f"{folder} covers {in_words(held)}, which misses that region; choose another")

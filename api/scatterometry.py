@@ -8,14 +8,12 @@ import numpy as np
 import xarray as xr
 
 from .assimilation.settings import Settings
-from .assimilation.structure_functions import StructureFunctions
-from .configuration import SettingsLike, load_settings
+from .configuration import SettingsLike, load_settings, load_structure_functions
 from .formats.atomic import refuse_overwriting
 from .formats.inputs import Inputs, PathLike, expand_inputs
 from .formats.scatterometer.layout import CELLS, checked_swath, with_ambiguities
 from .formats.scatterometer.stored import described, write_swath
 from .formats.scatterometer.swath import read_swath
-from .formats.structure_file import read_structure
 from .formats.winds.source import WindSource
 from .physics.errors import InputError
 from .progress import Progress, silent
@@ -192,8 +190,7 @@ def _analysis(
         settings = settings.replace(background_error={"model": "gaussian"}, solver={"scheme": "joint"})
     if "grid_step" not in settings.given:
         settings = settings.replace(grid_step=0.25 if spacing_km(latitude, longitude) > 20 else 0.125)
-    file = settings.background_error.functions if settings.background_error.model == "fitted" else None
-    functions = StructureFunctions(**read_structure(file)) if file else None
+    functions = load_structure_functions(settings)
     analysis = np.full(guess.shape, np.nan)
     wanted = np.isfinite(solutions[0]).any(axis=-1) & np.isfinite(guess[0] + latitude)
     for cells in spells(np.where(wanted, swath.time.values, np.datetime64("NaT")), _ORBIT):

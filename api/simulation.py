@@ -12,11 +12,11 @@ from .evaluation.simulator.scenario import CHANNELS, CYCLE, Scenario, cycle_star
 from .evaluation.simulator.scene import write_scene
 from .evaluation.simulator.weather import GeneratedWeather, GivenWeather
 from .formats.inputs import Inputs
-from .formats.regions import RegionLike, parse_region
 from .formats.simulated import BACKGROUND, LEVEL1_FILES, SCATTEROMETER_FILES, TRUTH, scene_folder
-from .formats.times import TimeLike, parse_time
 from .formats.winds.source import WindSource, open_winds
 from .physics.errors import InputError
+from .physics.regions import RegionLike, parse_region
+from .physics.times import TimeLike, parse_time
 from .progress import Progress, silent
 
 _DEFAULT_START = "2021-01-21T01:00"

@@ -11,6 +11,7 @@ from .configuration import make_method
 from .formats.level1.archive import no_records
 from .physics.constants import DELAYS, DOPPLERS
 from .physics.observations import Records
+from .physics.regions import in_region
 from .planning import Plan
 
 
@@ -91,14 +92,9 @@ class CycleStream:
         if not self.plan.archive:
             return no_records()
         records = self.plan.archive.read(start, start + self.plan.length)
-        return inside(records, self.plan.settings.region) if self.plan.settings.region else records
+        return inside(records, self.plan.settings.region)
 
 
-def inside(records: Records, region: tuple[float, float, float, float]) -> Records:
-    south, north, west, east = region
-    width = east - west if east > west else (east - west) % 360
-    return records[
-        (records.latitude >= south)
-        & (records.latitude <= north)
-        & ((records.longitude - west) % 360 <= width)
-    ]
+def inside(records: Records, region: tuple[float, float, float, float] | None) -> Records:
+    """The records in a region, or all of them if there is none."""
+    return records[in_region(records.latitude, records.longitude, region)] if region else records

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .assimilation.constraints import ConstraintErrors
-from .assimilation.settings import PAPER_WEIGHTS, Settings
+from .assimilation.settings import DDM_WEIGHTS, Settings
 from .assimilation.single_ddm import Response, response, telling_ddm
 from .configuration import SettingsLike, load_settings, make_method, named_files, save_settings
 from .evaluation.trials import Trial, TrialResult, Tuning, best_of
@@ -106,7 +106,7 @@ def _first_trials(
 ) -> list[Trial]:
     if models is None:
         models = (
-            list(PAPER_WEIGHTS) if reference and settings.ddm.coefficients else [settings.ddm.error_model]
+            list(DDM_WEIGHTS["paper"]) if reference and settings.ddm.coefficients else [settings.ddm.error_model]
         )
     trials = []
     for model in dict.fromkeys([models] if isinstance(models, str) else models):

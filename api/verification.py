@@ -7,11 +7,12 @@ import xarray as xr
 
 from .evaluation.verification.field_scores import FieldScores, score_cells
 from .evaluation.verification.product_scores import Products
-from .evaluation.verification.references import SwathReference, is_simulated, open_reference
+from .evaluation.verification.references import SwathReference, open_reference
 from .evaluation.verification.results import Verification
 from .evaluation.verification.run_scores import RunScoring
 from .evaluation.verification.track_scores import CELLS, Ledger
 from .formats.inputs import Inputs, PathLike
+from .formats.simulated import is_simulated
 from .physics.errors import InputError
 from .progress import Progress, silent
 from .runs import Run, open_run

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,12 +17,16 @@ from pydantic import (
 )
 
 from ..physics.errors import InputError
+from ..physics.regions import parse_region
+from ..physics.times import parse_time
 
 FORMAT_VERSION = 1
 
-# Huang et al. (2021), Figure 6: the best observation weight for each error model.
-PAPER_WEIGHTS = {"scale": 1 / 4, "model-diagonal": 1 / 16, "model": 1.0}
-_WEIGHT_FACTORS = {"paper": 1.0, "default": 3.0}
+# The paper's are the best of its Figure 6. The others lie a little below the best on simulated data.
+DDM_WEIGHTS = {
+    "paper": {"scale": 1 / 4, "model-diagonal": 1 / 16, "model": 1.0},
+    "default": {"scale": 0.75, "model-diagonal": 0.75, "model": 12.0},
+}
 _PAPER = {
     "ddm": {"bins_from": "observation", "track_scale_error": 0.0},
     "solver": {
@@ -36,30 +40,14 @@ _PAPER = {
 }
 
 
-def _utc(value: Any) -> Any:
-    if not isinstance(value, str | date) and getattr(value, "dtype", None) is None:
-        return value
-    try:
-        moment = datetime.fromisoformat(str(value).strip())
-    except ValueError:
-        raise ValueError("should be a time like 2021-01-21T01:00") from None
-    if not 1700 < moment.year < 2250:
-        raise ValueError("should lie in the years 1700 to 2250")
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+def _utc(value: Any) -> datetime:
+    if isinstance(value, int | float):
+        raise ValueError("should be a time like 2021-01-21T01:00")
+    return parse_time(value).astype("datetime64[us]").item()
 
 
-def _edges(value: Any) -> Any:
-    try:
-        south, north, west, east = map(float, value.split(",") if isinstance(value, str) else value)
-    except (TypeError, ValueError):
-        raise ValueError("should be four numbers: south, north, west, east") from None
-    if not (-90 <= south < north <= 90 and -360 <= west <= 360 and -360 <= east <= 720 and west != east):
-        raise ValueError("should be south, north, west, east in degrees, with south below north")
-    return south, north, west, east
-
-
-Time = Annotated[datetime, Field(strict=True), BeforeValidator(_utc)]
-Region = Annotated[tuple[float, float, float, float], BeforeValidator(_edges)]
+Time = Annotated[datetime, BeforeValidator(_utc)]
+Region = Annotated[tuple[float, float, float, float], BeforeValidator(parse_region)]
 # Strict, so that `true` is not taken for 1.
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -93,7 +81,7 @@ class QcSettings(_Section):
 class DdmSettings(_Section):
     """Which bins are used, and how far they are trusted."""
 
-    weight: Positive = PAPER_WEIGHTS["scale"] * _WEIGHT_FACTORS["default"]  # in the paper's units, at 1 Hz
+    weight: Positive = DDM_WEIGHTS["default"]["scale"]  # in the paper's units, at 1 Hz
     error_model: Literal["scale", "model-diagonal", "model"] = "scale"
     relative_error: Positive = 0.1
     coefficients: Path | None = None
@@ -234,7 +222,7 @@ def _preset_values(given: Mapping[str, Any]) -> dict[str, Any]:
         return str(given[section].get(key)) if isinstance(given.get(section), Mapping) else ""
 
     preset = "paper" if given.get("preset") == "paper" else "default"
-    ddm = {"weight": PAPER_WEIGHTS.get(chosen("ddm", "error_model"), 1 / 4) * _WEIGHT_FACTORS[preset]}
+    ddm = {"weight": DDM_WEIGHTS[preset].get(chosen("ddm", "error_model"), DDM_WEIGHTS[preset]["scale"])}
     if chosen("solver", "scheme") == "sequential":
         ddm["track_scale_error"] = 0.0
     return merged(_PAPER if preset == "paper" else {}, {"ddm": ddm})
@@ -245,6 +233,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         return f"unknown setting {key!r}; the nearest is {_nearest_key(key)!r}"
     reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if isinstance(problem.get("ctx", {}).get("error"), InputError):
+        return f"{key}: {reason}"
     if problem["type"] == "model_type":
         reason = f"should be a table, headed [{key}]"
     if isinstance(problem["input"], Mapping):

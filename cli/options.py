@@ -33,3 +33,7 @@ OutputFile = Annotated[Path, typer.Option("--output", "-o", help="File to write.
 OutputFolder = Annotated[Path, typer.Option("--output", "-o", help="Folder to write in.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+Scatterometer = Annotated[
+    list[str] | None, typer.Option(metavar="F...", help="Scatterometer winds to score against.")
+]
+Truth = Annotated[list[str] | None, typer.Option(metavar="F...", help="Gridded winds to score against.")]

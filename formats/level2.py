@@ -16,7 +16,7 @@ from ..physics.errors import InputError
 from ..physics.table import Table
 from .containers import reading_netcdf
 from .inputs import PathLike
-from .level1.flags import _masks, is_rejected
+from .level1.flags import flag_masks, is_rejected
 
 Level2Source = PathLike | xr.Dataset
 
@@ -153,7 +153,7 @@ def _flag_variable(file: xr.Dataset, product: str, label: str) -> str:
 
 def _fatal(file: xr.Dataset, product: str, label: str) -> np.ndarray:
     name = _flag_variable(file, product, label)
-    named = _masks(file[name].attrs, ())
+    named = flag_masks(file[name].attrs, ())
     masks = [mask for meaning, mask in named.items() if meaning.lower().startswith("fatal")]
     bits = np.bitwise_or.reduce([1, *(masks or (1 << bit for bit in _USUAL_FATAL_BITS[product]))])
     return is_rejected(_numbers(file, name, label), int(bits))

@@ -10,12 +10,13 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from ..physics.errors import InputError
 from ..physics.grid import Grid
 from .atomic import PARTIAL_SUFFIX, refuse_overwriting
 from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes, writing
-from .containers import reading_netcdf
+from .containers import reading_netcdf, sniff
 
 LEVEL1_FILES = "cyg*.nc"
 SCATTEROMETER_FILES = "ascat_*.nc"
@@ -106,7 +107,7 @@ def scene_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Itera
     earlier, inputs = sorted(path for pattern in patterns for path in folder.glob(pattern)), list(inputs)
     for path in earlier:
         refuse_overwriting(path, inputs)
-        if not _is_simulated(path):
+        if not _from_our_simulator(path):
             raise InputError(
                 f"{path} was not written by the simulator, and is never replaced; use another folder"
             )
@@ -124,9 +125,23 @@ def scene_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Itera
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _is_simulated(path: Path) -> bool:
+def _from_our_simulator(path: Path) -> bool:
     try:
         with reading_netcdf(path) as file:
             return str(getattr(file, "ddmvar_format", "")).startswith(_FORMAT_PREFIX)
     except InputError:
         return False
+
+
+def is_simulated(sources: Iterable[Path | xr.Dataset]) -> bool:
+    """Whether the title of any of them says so."""
+    return any("simulated" in _title(source).lower() for source in sources)
+
+
+def _title(source: Path | xr.Dataset) -> str:
+    if isinstance(source, xr.Dataset):
+        return str(source.attrs.get("title", ""))
+    if sniff(source) != "netcdf":
+        return ""
+    with reading_netcdf(source) as file:
+        return str(getattr(file, "title", ""))

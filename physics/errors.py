@@ -1,4 +1,4 @@
-"""The one error raised for input that cannot be used. It lives here because every folder may import physics."""
+"""The error for input that cannot be used. It lives here because every folder may import physics."""
 
 
 class InputError(ValueError):

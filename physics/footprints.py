@@ -32,7 +32,7 @@ _OVERSHOOT = 1.022
 
 @dataclass(frozen=True)
 class Footprints:
-    """DDM k owns the entries offsets[k]:offsets[k + 1] of every per-node array, row by row from the south-west.
+    """DDM k owns the entries offsets[k]:offsets[k + 1] of every per-node array, from the south-west by rows.
 
     Its box is empty if its geometry is not valid or if it reaches past the grid.
     """

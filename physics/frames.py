@@ -169,7 +169,7 @@ def _set_disc(
         doppler_x += (velocity[0] - receding * x) * nearness
         doppler_y += (velocity[1] - receding * y) * nearness
     determinant = xx * yy - xy * xy
-    # Files round positions to metres and stop their own search early, so the shortest path lies a little aside.
+    # A file's specular point is not exact, so the shortest path lies a little aside.
     frame.centre[0] = (yy * downhill_x - xy * downhill_y) / determinant
     frame.centre[1] = (xx * downhill_y - xy * downhill_x) / determinant
     frame.centre_path = -(downhill_x * frame.centre[0] + downhill_y * frame.centre[1]) / 2

@@ -9,7 +9,6 @@ Lanes hold sixteen points while sampling the surface, and the eleven Doppler col
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from . import quadrature, simd
 from .constants import DELAYS, DOPPLERS
@@ -184,7 +183,7 @@ def _weigh_nodes(
         passing = cell_rings[node] | cell_rings[max(node - 1, 0)]
         if node >= box.columns:
             passing |= cell_rings[node - box.columns] | cell_rings[max(node - box.columns - 1, 0)]
-        inner, outer = trailing_zeros(np.int64(passing)), 64 - leading_zeros(np.int64(passing))
+        inner, outer = simd.bit_span(passing)
         _weigh_rings(
             weights, node_sums, node * _NODE_STRIDE, inner, outer, jacobian, (first + node) * PADDED_BINS
         )

@@ -21,7 +21,7 @@ def antenna_tables(antenna: AntennaPatterns | None) -> np.ndarray:
 
 @inlined
 def ring_points(frame: Any, rho: Lanes, cosine: Lanes, sine: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """East and north offsets (m) where the delay is rho^2 of the rim's, and area per unit area of the disc."""
+    """East and north offsets (m) where the delay is rho^2 of the rim's, and area per area of the disc."""
     dx = frame.along[0] * cosine + frame.across[0] * sine
     dy = frame.along[1] * cosine + frame.across[1] * sine
     rim_path = frame.rim_delay * np.float32(CHIP_LENGTH)

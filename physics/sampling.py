@@ -25,7 +25,7 @@ def random_geometry(
     sp_row: Range = (4, 10),
     sp_col: Range = (4, 6),
 ) -> Geometry:
-    """Circular orbits with any heading, uniform within the ranges (degrees, metres, bins). A third are rolled."""
+    """Orbits with any heading, uniform within the ranges (degrees, metres, bins). A third are rolled."""
     place = (random.uniform(*latitude, count), random.uniform(*longitude, count))
     sp_pos = geodetic_to_ecef(*place, random.uniform(-80, 80, count))
     up = surface_normal(sp_pos)

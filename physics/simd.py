@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from .jit import inlined
 
@@ -22,6 +23,11 @@ _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ("contract", "arcp", "nsz")
 
 Lanes = Any  # for annotations: the type exists only inside compiled code
+
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    """numba's own. Callers leave out the first argument, which a type checker cannot know."""
+    return extending.intrinsic(definition)
 
 
 class _LanesType(types.Type):
@@ -121,6 +127,19 @@ def total(typing: Any, x: Any) -> Any:
     return types.float32(x), generate
 
 
+@intrinsic
+def bit_span(typing: Any, mask: Any) -> Any:
+    """The position of a mask's lowest set bit, and one past its highest; an empty range if there is none."""
+    result = types.UniTuple(types.int64, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits, defined = context.cast(builder, values[0], mask, types.int64), ir.IntType(1)(0)
+        end = builder.sub(bits.type(64), builder.ctlz(bits, defined))
+        return context.make_tuple(builder, result, [builder.cttz(bits, defined), end])
+
+    return result(mask), generate
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array, offset = signature.args[:2]
     if array.dtype != types.float32 or array.layout != "C":
@@ -211,7 +230,7 @@ def bilinear(array: Any, offset: int, columns: int, cell: Lanes, up: Lanes, acro
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    """e**x to 3e-7 (relative) near zero. It stops falling at e**-40, which keeps products from going subnormal."""
+    """e**x, to about 1e-6. It stops falling at e**-40, which keeps products from going subnormal."""
     x = maximum(x, -40.0)
     twos = floor(x * 1.4426950408889634 + 0.5)
     r = x - twos * 0.6931471805599453

@@ -12,7 +12,7 @@ class Table:
     """Base of such dataclasses: rows can be counted, selected and joined. A field may be another table."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
         return type(self)(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})

@@ -7,7 +7,6 @@ import typer
 
 from .. import options
 from ..display import progress_bar
-from ..references import Scatterometer, Truth
 
 app = typer.Typer()
 plot = typer.Typer(no_args_is_help=True)
@@ -103,7 +102,9 @@ def wind_map(
 
 
 @plot.command(epilog="Example: ddmvar plot scatter out --scatterometer 'ascat_*.nc' -o scatter.png")
-def scatter(run: _Run, output: _Picture, scatterometer: Scatterometer = None, truth: Truth = None) -> None:
+def scatter(
+    run: _Run, output: _Picture, scatterometer: options.Scatterometer = None, truth: options.Truth = None
+) -> None:
     """The density of background and analysis speeds against reference winds."""
     with progress_bar("Scoring") as progress:
         _calls().scatter(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import options, references
+from .. import options
 from ..display import print_json, print_table, progress_bar
 
 _TRIED = ("Error model", "Weight", "Constraints")
@@ -18,8 +18,8 @@ app = typer.Typer()
 def tune(
     level1: options.Level1,
     background: options.Background = None,
-    scatterometer: references.Scatterometer = None,
-    truth: references.Truth = None,
+    scatterometer: options.Scatterometer = None,
+    truth: options.Truth = None,
     output: Annotated[
         Path | None,
         typer.Option(

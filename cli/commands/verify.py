@@ -8,7 +8,6 @@ import typer
 from ...errors import InputError
 from .. import options
 from ..display import print_json, print_table, progress_bar
-from ..references import Scatterometer, Truth
 
 app = typer.Typer()
 
@@ -19,8 +18,8 @@ def verify(
         list[Path] | None,
         typer.Argument(metavar="[RUN]", help="Output folder of `ddmvar assimilate`.", show_default=False),
     ] = None,
-    scatterometer: Scatterometer = None,
-    truth: Truth = None,
+    scatterometer: options.Scatterometer = None,
+    truth: options.Truth = None,
     level2: Annotated[
         list[str] | None,
         typer.Option(metavar="F...", help="CYGNSS Level 2, CDR or NOAA winds to score beside the analysis."),

@@ -1,6 +1,5 @@
 """What to simulate."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +8,7 @@ import numpy as np
 from ...formats.winds.footprint import Bounds
 from ...physics.errors import InputError
 from ...physics.grid import Grid
+from ...physics.regions import eastward_width
 
 CYCLE = np.timedelta64(20, "m")
 SPACECRAFT = 8
@@ -69,7 +69,7 @@ class Scenario:
         """0.25 degrees, like ERA5."""
         south, north, west, east = self.region or (-_EDGE, _EDGE, 0, 360)
         # A degree of longitude is shorter than one of latitude, by up to 0.7 here.
-        west, width = west - 1.5 * _MARGIN, _width(west, east) + 3 * _MARGIN
+        west, width = west - 1.5 * _MARGIN, eastward_width(west, east) + 3 * _MARGIN
         return Grid.within(
             max(south - _MARGIN, -_EDGE), min(north + _MARGIN, _EDGE), west, west + width, 0.25
         )
@@ -102,7 +102,7 @@ class Scenario:
     def covers(self, latitude: np.ndarray, longitude: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """Whether points lie in the region, widened by `margin` degrees. NaN does not."""
         south, north, west, east = self.region or (-90, 90, 0, 360)
-        within = (longitude - west + margin) % 360 <= _width(west, east) + 2 * margin
+        within = (longitude - west + margin) % 360 <= eastward_width(west, east) + 2 * margin
         return within & (latitude >= south - margin) & (latitude <= north + margin)
 
     def random(self, purpose: str, *key: int) -> np.random.Generator:
@@ -113,7 +113,3 @@ class Scenario:
 def cycle_start(time: np.datetime64) -> np.datetime64:
     """Cycles are counted from midnight."""
     return time - (time - time.astype("datetime64[D]")) % CYCLE
-
-
-def _width(west: float, east: float) -> float:
-    return east - west if east >= west else math.fmod(east - west, 360) + 360

@@ -1,14 +1,13 @@
 """Reference winds at given times and places, from scatterometers or from a gridded truth."""
 
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from ...formats.containers import reading_netcdf, sniff
 from ...formats.inputs import Inputs
 from ...formats.scatterometer.archive import SwathArchive, SwathInputs
+from ...formats.simulated import is_simulated
 from ...formats.winds.source import open_winds
 from ...physics.errors import InputError
 from ...scatterometer.geometry import positions_km
@@ -100,17 +99,3 @@ def open_reference(scatterometer: SwathInputs | None, truth: Inputs | xr.Dataset
     if truth is not None and scatterometer is None:
         return GriddedReference(truth)
     raise InputError("give the reference winds with either --scatterometer or --truth")
-
-
-def is_simulated(sources: Iterable[Path | xr.Dataset]) -> bool:
-    """Whether the title of any of them says so."""
-    return any("simulated" in _title(source).lower() for source in sources)
-
-
-def _title(source: Path | xr.Dataset) -> str:
-    if isinstance(source, xr.Dataset):
-        return str(source.attrs.get("title", ""))
-    if sniff(source) != "netcdf":
-        return ""
-    with reading_netcdf(source) as file:
-        return str(getattr(file, "title", ""))

@@ -59,9 +59,9 @@ def rejecting_bits(name: str, attributes: Mapping[str, Any]) -> int:
     harmless. In `quality_flags_2` only the fatal ones do.
     """
     if name == "quality_flags":
-        masks = _masks(attributes, QUALITY_FLAGS)
+        masks = flag_masks(attributes, QUALITY_FLAGS)
         return ~sum(mask for meaning, mask in masks.items() if meaning.startswith(_HARMLESS_AT_SEA))
-    masks = _masks(attributes, list(_SECOND_WORD_IS_FATAL))
+    masks = flag_masks(attributes, list(_SECOND_WORD_IS_FATAL))
     return sum(mask for meaning, mask in masks.items() if _SECOND_WORD_IS_FATAL.get(meaning))
 
 
@@ -79,7 +79,7 @@ def flag_word(**conditions: np.ndarray) -> np.ndarray:
     return np.asarray(word)
 
 
-def _masks(attributes: Mapping[str, Any], usual: Sequence[str]) -> dict[str, int]:
+def flag_masks(attributes: Mapping[str, Any], usual: Sequence[str]) -> dict[str, int]:
     """Subsetters turn these attributes into lists or comma-separated text, or drop them."""
     meanings = re.findall(r"[\w.+@-]+", _as_text(attributes.get("flag_meanings", ""))) or usual
     masks = [int(float(mask)) for mask in re.findall(r"-?[\d.]+", _as_text(attributes.get("flag_masks", "")))]

@@ -2,9 +2,23 @@
 
 from collections.abc import Sequence
 
-from ..physics.errors import InputError
+import numpy as np
+
+from .errors import InputError
 
 RegionLike = str | Sequence[float]
+
+
+def eastward_width(west: float, east: float) -> float:
+    """Degrees from one longitude eastwards to another, at most once round."""
+    return min(east - west, 360) if east > west else (east - west) % 360 or 360
+
+
+def in_region(latitude: np.ndarray, longitude: np.ndarray, region: Sequence[float]) -> np.ndarray:
+    south, north, west, east = region
+    return (
+        (latitude >= south) & (latitude <= north) & ((longitude - west) % 360 <= eastward_width(west, east))
+    )
 
 
 def parse_region(region: RegionLike) -> tuple[float, float, float, float]:

@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from ..physics.errors import InputError
+from .errors import InputError
 
 TimeLike = str | date | np.datetime64
 
