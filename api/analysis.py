@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .configuration import SettingsLike, load_settings, make_method, named_files
-from .execution import Figures, run_block
+from .execution import Figures, run_here
 from .formats.inputs import PathLike
 from .formats.run_folder import SUMMARY, claim, finished_figures, write_record
 from .physics.errors import InputError
@@ -20,6 +20,7 @@ from .planning import Plan, Sources, plan_run
 from .progress import Progress, silent
 from .runs import Run
 from .summaries import assimilated, summarise
+from .workers import preload
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +52,10 @@ def assimilate(
     began = time.perf_counter()
     if workers < 1 or (scheduler and workers > 1):
         raise InputError("give either --workers, as 1 or more, or --scheduler")
-    plan = plan_run(level1, background, load_settings(settings, **changes), scatterometer, level2)
+    chosen = load_settings(settings, **changes)
+    if workers > 1:
+        preload(emulator=chosen.operator == "emulator")
+    plan = plan_run(level1, background, chosen, scatterometer, level2)
     if plan.datasets and (scheduler or workers > 1):
         raise InputError(
             "workers read their own input, so it cannot be a Dataset; give paths, or use one worker"
@@ -72,8 +76,6 @@ def assimilate(
         file_problems = list(plan.archive.problems) if plan.archive else []
         report = _reporter(progress, len(resumed), len(plan.starts))
         cycles = work(plan, remaining, folder, report) if len(remaining) else []
-    for figures in cycles:
-        report(figures)  # Workers' reports may still be on their way.
     summary = summarise(cycles, resumed, file_problems, time.perf_counter() - began)
     write_record(folder / SUMMARY, "summary", summary)
     for problem in summary["problems"]:
@@ -87,7 +89,7 @@ def _workforce(
     stack: ExitStack, workers: int, scheduler: str | None
 ) -> Callable[[Plan, np.ndarray, Path, Callable[[Figures], None]], list[Figures]]:
     if workers == 1 and scheduler is None:
-        return run_block
+        return run_here
     from .cluster import connect, run_on_cluster
 
     client = stack.enter_context(connect(workers, scheduler))
@@ -115,13 +117,11 @@ def _revision(path: Path) -> str:
 
 
 def _reporter(progress: Progress, resumed: int, total: int) -> Callable[[Figures], None]:
-    began, counts = time.perf_counter(), {}
+    began, counts = time.perf_counter(), []
 
     def report(figures: Figures) -> None:
-        if figures["time"] not in counts:
-            counts[figures["time"]] = assimilated(figures)
-            rate = sum(counts.values()) / (time.perf_counter() - began)
-            progress(resumed + len(counts), total, f"{rate:,.0f} DDMs/s")
+        counts.append(assimilated(figures))
+        progress(resumed + len(counts), total, f"{sum(counts) / (time.perf_counter() - began):,.0f} DDMs/s")
 
     progress(resumed, total)
     return report

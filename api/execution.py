@@ -1,15 +1,15 @@
-"""Working through a block of consecutive cycles in one process."""
+"""Working through cycles in this process."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .cycle_output import write_cycle
-from .formats.run_folder import finished_figures
 from .formats.winds.records import stamp
 from .physics.errors import InputError
 from .planning import Plan
@@ -18,32 +18,26 @@ from .streaming import CycleStream
 Figures = dict[str, Any]
 
 
-def run_block(
+def run_here(
     plan: Plan, starts: np.ndarray, folder: Path, report: Callable[[Figures], None]
 ) -> list[Figures]:
-    """Analyse and write each cycle that is not yet on disk. One that fails is noted, and the rest go on."""
     results = []
-    with closing(CycleStream(plan)) as stream, one_thread():
+    with closing(CycleStream(plan)) as stream:
         for start in starts:
-            centre = start + plan.length // 2
-            try:
-                figures = finished_figures(folder, centre, grids=plan.settings.grids) or _run_cycle(
-                    stream, start, folder
-                )
-            except Exception as error:
-                figures = failure(centre, error)
-            results.append(figures)
-            report(figures)
+            results.append(run_cycle(stream, start, folder))
+            report(results[-1])
     return results
 
 
-def _run_cycle(stream: CycleStream, start: np.datetime64, folder: Path) -> Figures:
-    archive = stream.plan.archive
-    known = len(archive.problems) if archive else 0
-    cycle = stream.cycle(start)
-    return write_cycle(
-        stream, cycle, stream.analyse(cycle), folder, archive.problems[known:] if archive else []
-    )
+def run_cycle(stream: CycleStream, start: np.datetime64, folder: Path) -> Figures:
+    """Analyse and write one cycle. A failure is given back as its figures, so that the rest can go on."""
+    problems = stream.plan.archive.problems if stream.plan.archive else []
+    try:
+        with one_thread():
+            cycle = stream.cycle(start)
+            return write_cycle(stream, cycle, stream.analyse(cycle), folder, list(problems))
+    except Exception as error:
+        return failure(start + stream.plan.length // 2, error)
 
 
 def failure(centre: np.datetime64, error: BaseException) -> Figures:
@@ -51,6 +45,9 @@ def failure(centre: np.datetime64, error: BaseException) -> Figures:
     return {"time": stamp(centre), "failed": " ".join(cause.split())}
 
 
-def one_thread() -> threadpool_limits:
+def one_thread() -> AbstractContextManager[Any]:
     """Work is shared by cycle. More threads would fight other workers, and change sums in the last digit."""
-    return threadpool_limits(1)
+    return _libraries().limit(limits=1)
+
+
+_libraries = cache(ThreadpoolController)  # finding them takes longer than a sparse cycle

@@ -6,7 +6,7 @@ import numpy as np
 
 from .assimilation.cycle import Analysis, Method, analyse
 from .assimilation.screening import Screened, screen
-from .assimilation.tracks import Tracks, pair_numbers, whole_tracks
+from .assimilation.tracks import MAX_FOLLOWED, Tracks, pair_numbers, whole_tracks
 from .configuration import make_method
 from .formats.level1.archive import no_records
 from .physics.constants import DELAYS, DOPPLERS
@@ -38,9 +38,13 @@ class CycleStream:
 
     def cycle(self, start: np.datetime64) -> Cycle:
         """InputError if the background does not cover it."""
-        self._ahead = {time: held for time, held in self._ahead.items() if time >= start}
+        self._ahead = {
+            time: held
+            for time, held in self._ahead.items()
+            if start <= time <= start + MAX_FOLLOWED + self.plan.length
+        }
         self._parts = {
-            time: part for time, part in self._parts.items() if start - time < np.timedelta64(1, "D")
+            time: part for time, part in self._parts.items() if abs(start - time) < np.timedelta64(1, "D")
         }
         background, screened, track = self._ahead.pop(start) if start in self._ahead else self._screen(start)
         tracks = whole_tracks(

@@ -106,7 +106,9 @@ def _first_trials(
 ) -> list[Trial]:
     if models is None:
         models = (
-            list(DDM_WEIGHTS["paper"]) if reference and settings.ddm.coefficients else [settings.ddm.error_model]
+            list(DDM_WEIGHTS["paper"])
+            if reference and settings.ddm.coefficients
+            else [settings.ddm.error_model]
         )
     trials = []
     for model in dict.fromkeys([models] if isinstance(models, str) else models):

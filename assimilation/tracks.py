@@ -14,7 +14,7 @@ from ..physics.observations import Records
 from ..physics.table import Table
 
 MAX_GAP = np.timedelta64(10, "s")
-_MAX_FOLLOWED = np.timedelta64(1, "h")  # either side of a cycle; real tracks last under half an hour
+MAX_FOLLOWED = np.timedelta64(1, "h")  # either side of a cycle; real tracks last under half an hour
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def whole_tracks(
     whole = Tracks(own.pair, own.first.copy(), own.last.copy(), own.ratio_sum.astype(float), own.count.copy())
     for later in (False, True):
         ends = whole.last if later else whole.first
-        for distance in range(1, max(int(_MAX_FOLLOWED // length), 1) + 1):
+        for distance in range(1, max(int(MAX_FOLLOWED // length), 1) + 1):
             neighbour = start + (distance if later else -distance) * length
             unfinished = np.flatnonzero(
                 np.abs(ends - (neighbour if later else neighbour + length)) <= MAX_GAP

@@ -2,12 +2,12 @@
 
     python benchmarks/month.py FOLDER
 
-Scenes are simulated into FOLDER once (about 1.5 GB), and used again if they are there. Needs a POSIX system.
+Scenes are simulated into FOLDER once (about 2 GB), and used again if they are there.
 """
 
 import argparse
+import contextlib
 import json
-import os
 import subprocess
 import sys
 import time
@@ -15,12 +15,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import ddmvar
 
 START = np.datetime64("2021-01-21T00:00")
-MINUTES = 900
-PAPER_MINUTES = 120
+MINUTES = 960
+PAPER_MINUTES = 80
+SPARSE_MINUTES = 2880
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Timing:
     seconds: float
     ddms: int
     cycles: int
-    megabytes: float  # the peak of the largest process
+    megabytes: float  # the peak of the largest process, sampled twice a second
     folder: Path
 
 
@@ -36,11 +38,23 @@ def after(minutes: int) -> str:
     return str(START + np.timedelta64(minutes, "m"))
 
 
-def simulated(folder: Path, *options: str) -> Path:
+def simulated(folder: Path, minutes: int, *options: str) -> Path:
     if not (folder / "truth.nc").exists():
-        command = ["simulate", "-o", str(folder), "--start", after(0), "--end", after(MINUTES), *options]
+        command = ["simulate", "-o", str(folder), "--start", after(0), "--end", after(minutes), *options]
         subprocess.run([sys.executable, "-m", "ddmvar", *command], check=True, stdout=subprocess.DEVNULL)
     return folder
+
+
+def peak_memory(process: psutil.Popen) -> float:
+    """Wait for a process to end. Gives the most megabytes that it or one of its workers was seen to hold."""
+    peak = 0
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(
+                peak, *(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+            )
+            process.wait(0.5)
+    return peak / 2**20
 
 
 def timed(label: str, scene: Path, *options: str, minutes: int = MINUTES) -> Timing:
@@ -58,13 +72,12 @@ def timed(label: str, scene: Path, *options: str, minutes: int = MINUTES) -> Tim
         *options,
     ]
     began = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    megabytes = peak_memory(process)
     seconds = time.perf_counter() - began
-    if status:
+    if process.wait():
         raise SystemExit(f"this failed: {' '.join(command)}")
     summary = json.loads((output / "summary.json").read_text())
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     timing = Timing(seconds, summary["assimilated"], summary["cycles"], megabytes, output)
     print(
         f"{label:36}{timing.ddms:>10,}{seconds:>9.1f}{timing.ddms / seconds:>10,.0f}{megabytes:>8,.0f}",
@@ -84,8 +97,10 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    full = simulated(folder / "full")
-    sparse = simulated(folder / "sparse", "--spacecraft", "1", "--channels", "1", "--track-fraction", "0.6")
+    full = simulated(folder / "full", MINUTES)
+    sparse = simulated(
+        folder / "sparse", SPARSE_MINUTES, "--spacecraft", "1", "--channels", "1", "--track-fraction", "0.75"
+    )
     bare, two, physics, paper = (
         "--no-grids",
         ("--workers", "2"),
@@ -104,7 +119,7 @@ def main() -> None:
     timed("emulator, 2 workers, grids", full, *two)
     timed("paper, emulator, 2 workers", full, bare, *two, *paper, minutes=PAPER_MINUTES)
     timed("paper, physics, 2 workers", full, bare, *two, *paper, *physics, minutes=PAPER_MINUTES)
-    thin = timed("sparse, emulator, 1 worker", sparse, bare)
+    thin = timed("sparse, emulator, 1 worker", sparse, bare, minutes=SPARSE_MINUTES)
 
     difference = speed_difference(emulator, reference)
     print(

@@ -1,5 +1,7 @@
 """Letting `--background gfs*` work when the shell has expanded the glob."""
 
+from pathlib import Path
+
 _OBSERVATIONS = frozenset({"--scatterometer", "--level2"})
 _FILE_OPTIONS = _OBSERVATIONS | {"--background", "-b", "--truth"}
 
@@ -8,18 +10,19 @@ def repeat_file_options(arguments: list[str]) -> list[str]:
     """Give each further name after an option that takes files to that option too.
 
     If the command still needs its own inputs, those names could be them, and are left alone.
+    The input of `verify` is a folder, which tells it apart.
     """
     command_words = 2 if arguments[:1] in (["fit"], ["scat"], ["plot"]) else 1
     first = arguments[command_words] if len(arguments) > command_words else "-"
     has_inputs = not first.startswith("-") or (arguments[:1] == ["assimilate"] and first in _OBSERVATIONS)
-    if not (has_inputs or arguments[:1] == ["simulate"]):
+    if not (has_inputs or arguments[:1] in (["simulate"], ["verify"])):
         return arguments
     result: list[str] = []
     option = ""
     for argument in arguments:
         if argument.startswith("-"):
             option = argument if argument in _FILE_OPTIONS else ""
-        elif option and result[-1] != option:
+        elif option and result[-1] != option and (has_inputs or not Path(argument).is_dir()):
             result.append(option)
         result.append(argument)
     return result

@@ -1,5 +1,6 @@
 """Entry point. Commands import their science when they run, so that --help answers at once."""
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -36,6 +37,15 @@ def _root(
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr)
+
+
+def program() -> None:
+    """`main` in a process of its own, spared the seconds of collecting garbage among imported objects."""
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

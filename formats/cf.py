@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version as installed_version
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -21,6 +22,7 @@ LONGITUDE_ATTRIBUTES = {"standard_name": "longitude", "long_name": "longitude", 
 # Doubles from this epoch resolve a quarter of a microsecond, and every reader knows them.
 TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
 
+_SMALLEST_COMPRESSED = 16_384  # bytes; below it the index of chunks costs more than is saved
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
@@ -74,10 +76,11 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
 
     Of a variable's `encoding` only `chunksizes` is kept: packing inherited from an input would clip values.
     """
-    plain = dataset.drop_encoding()
+    plain = dataset.drop_encoding().load()
     encoding = {name: _encoding(dataset, name) for name in dataset.variables}
-    with atomic_output(str(path)) as partial, writing(path):
-        plain.to_netcdf(partial, engine="netcdf4", format="NETCDF4", encoding=encoding)
+    with atomic_output(str(path)) as partial, writing(path), netCDF4.Dataset(partial, "w") as file:
+        # In a Dask worker `to_netcdf` would ask the scheduler for a lock on every variable.
+        plain.dump_to_store(xr.backends.NetCDF4DataStore(file, mode="w", lock=False), encoding=encoding)
 
 
 def _encoding(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
@@ -86,7 +89,7 @@ def _encoding(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
     bounds = (other.attrs.get("bounds") for other in dataset.variables.values())
     if name in dataset.coords or name in bounds:
         encoding["_FillValue"] = None
-    if variable.ndim and variable.size and variable.dtype.kind in "biufM":
+    if variable.ndim and variable.nbytes >= _SMALLEST_COMPRESSED and variable.dtype.kind in "biufM":
         encoding |= _COMPRESSION
         chunks = variable.encoding.get("chunksizes")
         if chunks and len(chunks) == variable.ndim:

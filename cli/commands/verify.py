@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from ...errors import InputError
 from .. import options
 from ..display import print_json, print_table, progress_bar
 
@@ -15,7 +14,7 @@ app = typer.Typer()
 @app.command(epilog="Example: ddmvar verify out --scatterometer 'ascat_*.nc' -o scores")
 def verify(
     run: Annotated[
-        list[Path] | None,
+        Path | None,
         typer.Argument(metavar="[RUN]", help="Output folder of `ddmvar assimilate`.", show_default=False),
     ] = None,
     scatterometer: options.Scatterometer = None,
@@ -36,18 +35,9 @@ def verify(
     """
     from ... import verification
 
-    names = run or []
-    if scatterometer and not (truth or level2 or background):
-        # The shell leaves all but the first match of an unquoted glob here.
-        scatterometer = [*scatterometer, *(str(name) for name in names if name.is_file())]
-        names = [name for name in names if not name.is_file()]
-    if len(names) > 1:
-        raise InputError(
-            f"{names[0]} and {names[1]} cannot both be the run; name the run first, or quote globs"
-        )
     with progress_bar("Scoring") as progress:
         result = verification.verify(
-            names[0] if names else None,
+            run,
             output,
             scatterometer=scatterometer or None,
             truth=truth or None,

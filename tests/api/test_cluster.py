@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="kills processes with
 
 @pytest.fixture(scope="module")
 def case(tmp_path_factory):
-    """Twenty short cycles, so that tracks cross the edges of blocks and a kill lands in the middle."""
+    """Twenty short cycles, so that tracks cross the edges of stretches and a kill lands in the middle."""
     folder = tmp_path_factory.mktemp("cluster")
     scene = small_scene(folder, region=(-35, 35, 120, 260), spacecraft=(2, 3), track_fraction=0.6)
     (folder / "run.toml").write_text("cycle_minutes = 2\n")
@@ -73,6 +73,16 @@ def test_a_killed_run_resumes(case, alone, tmp_path):
     run = ddmvar.open_run(tmp_path)
     assert 3 <= run.summary["resumed_cycles"] < 20 and not list(tmp_path.glob(".*"))
     assert_same_run(run, alone)
+
+
+def test_stretches_stay_consecutive_and_outlive_their_workers():
+    stretches, done = cluster.Stretches(list(range(40))), {"a": [], "b": [], "c": []}
+    for turn in range(40):
+        alive = ["a", "b"] if turn < 5 else ["a", "c"]
+        for worker, cycle in stretches.next_cycles(alive if turn % 3 else alive[1:], alive).items():
+            done[worker].append(cycle)
+    assert sorted(sum(done.values(), [])) == list(range(40)) and not stretches  # noqa: RUF017
+    assert done["b"] == list(range(5)) and done["c"][:15] == list(range(5, 20))
 
 
 def test_an_absent_scheduler_and_data_in_memory_are_refused(case, tmp_path, monkeypatch):

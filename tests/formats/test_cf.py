@@ -29,7 +29,7 @@ def test_the_checker_can_fail(tmp_path):
 
 
 def test_packing_is_not_inherited(tmp_path):
-    dataset = era5()
+    dataset = era5(hours=range(48))
     dataset["u10"].encoding = {"dtype": "int16", "scale_factor": 1e-5, "_FillValue": -32767}
     write_dataset(dataset, tmp_path / "a.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc"), dataset)

@@ -1,0 +1,30 @@
+"""Making worker processes start fast and stay fast."""
+
+import ctypes
+import multiprocessing
+import platform
+import sys
+
+START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
+
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # options of glibc's mallopt
+
+
+def preload(*, emulator: bool) -> None:
+    """Import the libraries once for all local workers, while the caller goes on to check its inputs."""
+    if START_METHOD == "forkserver":
+        from multiprocessing import forkserver
+
+        modules = [f"{__package__}.cluster", "dask.array", *[f"{__package__}.emulator.operator"] * emulator]
+        multiprocessing.set_forkserver_preload(modules)
+        forkserver.ensure_running()
+
+
+def keep_freed_memory() -> None:
+    """Let this process use its freed arrays again.
+
+    Dask has glibc hand them back to the system at once, and faulting them in again triples a cycle's time.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        for option, megabytes in ((_TRIM_THRESHOLD, 256), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):
+            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)
