@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...workers import preload
 from .. import options
 from ..display import print_json, print_table, print_yields, progress_bar
 
@@ -42,6 +43,8 @@ def assimilate(
     as_json: options.Json = False,
 ) -> None:
     """Analyse the 10 m wind, cycle by cycle. The same command again resumes."""
+    if workers > 1:
+        preload(emulator=operator != "physics")  # before the imports below, which it can then overlap
     from ... import analysis
 
     with progress_bar("Cycles") as progress:

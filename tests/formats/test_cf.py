@@ -39,12 +39,12 @@ def test_packing_is_not_inherited(tmp_path):
 
 
 def test_a_full_disk_is_an_os_error_and_keeps_the_old_file(tmp_path, monkeypatch):
-    def fail(self, path, **options):
-        path.write_text("half")
+    def fail(self, store, **options):
+        store.ds.createDimension("half", 1)
         raise RuntimeError("NetCDF: HDF error")
 
     (tmp_path / "a.nc").write_text("earlier")
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", fail)
     with pytest.raises(OSError, match=r"a\.nc could not be written.*free space"):
         write_dataset(era5(), tmp_path / "a.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
