@@ -20,12 +20,6 @@ def land_mask() -> np.ndarray:
     return mask
 
 
-def cell_centres() -> tuple[np.ndarray, np.ndarray]:
-    """Latitudes and longitudes of the mask's rows and columns, in degrees."""
-    rows, columns = land_mask().shape
-    return (np.arange(rows) + 0.5) * STEP - 90, (np.arange(columns) + 0.5) * STEP - 180
-
-
 def is_land(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     """Whether points given in degrees, in any longitude convention, lie on land."""
     return _look_up(*_cell(latitude, longitude))

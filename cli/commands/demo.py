@@ -28,5 +28,5 @@ def demo(output: options.OutputFolder = Path("demo"), as_json: options.Json = Fa
     ]
     typer.echo(f"Wind speed against the simulated truth, at {result['assimilated']:,} specular points:")
     print_table("", ("", "RMS error, m/s", "Bias, m/s"), rows)
-    typer.echo(f"The two operators' analyses differ by {result['operator_difference']['rms']:.3f} m/s RMS.")
+    typer.echo(f"The two operators' analyses differ by {result['operator_difference']['rms']:.4f} m/s RMS.")
     typer.echo("Look at " + ", ".join(result["files"]))

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ddmvar.evaluation.land import cell_centres, is_land, is_near_land, land_mask
+from ddmvar.evaluation.land import is_land, is_near_land, land_mask
 
 
 def test_known_places_in_either_longitude_convention():
@@ -12,7 +12,7 @@ def test_known_places_in_either_longitude_convention():
 
 
 def test_land_covers_three_tenths_of_the_earth():
-    weights = np.cos(np.radians(cell_centres()[0]))
+    weights = np.cos(np.radians(np.linspace(-89.95, 89.95, 1800)))
     assert 0.28 < np.average(land_mask().mean(axis=1), weights=weights) < 0.31
 
 
