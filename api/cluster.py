@@ -16,7 +16,7 @@ from .execution import Figures, failure, run_cycle
 from .physics.errors import InputError
 from .planning import Plan
 from .streaming import CycleStream
-from .workers import START_METHOD, keep_freed_memory
+from .workers import START_METHOD, ignore_interrupts, keep_freed_memory
 
 _POLL_SECONDS = 1  # for workers that have joined
 _CONNECT_SECONDS = 20
@@ -50,6 +50,7 @@ def connect(workers: int, scheduler: str | None) -> Iterator[Client]:
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
+            client.run(ignore_interrupts)
             yield client
         return
     try:

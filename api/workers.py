@@ -3,6 +3,7 @@
 import ctypes
 import multiprocessing
 import platform
+import signal
 import sys
 
 START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
@@ -18,6 +19,11 @@ def preload(*, emulator: bool) -> None:
         modules = [f"{__package__}.cluster", "dask.array", *[f"{__package__}.emulator.operator"] * emulator]
         multiprocessing.set_forkserver_preload(modules)
         forkserver.ensure_running()
+
+
+def ignore_interrupts() -> None:
+    """Leave Ctrl-C to the parent, which closes the workers without a traceback from each."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def keep_freed_memory() -> None:
