@@ -20,7 +20,7 @@ from .workers import START_METHOD, ignore_interrupts, keep_freed_memory
 
 _POLL_SECONDS = 1  # for workers that have joined
 _CONNECT_SECONDS = 20
-# Dask's own monitoring would take a tenth of the processor.
+# Nobody reads a local cluster's monitoring, and `Stretches` does the work stealing.
 _LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": START_METHOD,
     "distributed.worker.profile.enabled": False,

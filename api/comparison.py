@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .analysis import assimilate
+from .assimilation.audit import TOLERATED_SHARE
 from .assimilation.screening import Qc, screen_metadata
 from .assimilation.settings import Settings
 from .case_sampling import sample_cases
@@ -34,7 +35,6 @@ REPORT, METRICS = "report.html", "metrics.json"
 _OPERATORS = ("physics", "emulator")
 _UNSEEN = 1  # a second word of seed, which no training's random numbers have
 _MAX_CASES = 1_000_000
-_TOLERATED_SHARE = 0.05  # above a stated 99th percentile; a sample's share scatters around 0.01
 
 
 def compare(
@@ -170,7 +170,7 @@ def _warnings(study: Study) -> list[str]:
     served = study.errors.ddm[study.errors.trusted]
     if not len(served):
         return ["The emulator serves none of these cases. Train a model on pairs from these files."]
-    if (share := np.mean(served > study.operator.stated_error)) > _TOLERATED_SHARE:
+    if (share := np.mean(served > study.operator.stated_error)) > TOLERATED_SHARE:
         return [
             f"{share:.0%} of the emulated DDMs are further from the physics than the model's stated error."
         ]

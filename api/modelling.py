@@ -17,7 +17,13 @@ from .configuration import SettingsLike, load_settings, make_operator, named_fil
 from .cycle_output import OPERATOR_ATTRIBUTES, TRACK_ATTRIBUTES
 from .execution import one_thread
 from .formats.atomic import atomic_output, refuse_overwriting
-from .formats.cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes
+from .formats.cf import (
+    LATITUDE_ATTRIBUTES,
+    LONGITUDE_ATTRIBUTES,
+    TIME_ATTRIBUTES,
+    TIME_UNITS,
+    global_attributes,
+)
 from .formats.forward_file import Column, ForwardWriter
 from .formats.inputs import PathLike
 from .formats.level1.archive import Level1Archive
@@ -188,7 +194,7 @@ def _statistics(fit: Agreement) -> dict[str, Column]:
 def _by_ddm(modelled: _Modelled, jacobian: bool) -> dict[str, Column]:
     seconds = (modelled.time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     columns: dict[str, Column] = {
-        "time": (seconds, TIME_ATTRIBUTES | {"units": "seconds since 1970-01-01", "calendar": "standard"}),
+        "time": (seconds, TIME_ATTRIBUTES | TIME_UNITS),
         "latitude": (modelled.latitude, LATITUDE_ATTRIBUTES),
         "longitude": (modelled.longitude, LONGITUDE_ATTRIBUTES),
         "background_speed": (modelled.speed, {"standard_name": "wind_speed", "units": "m s-1"}),

@@ -4,12 +4,10 @@ import math
 from collections import Counter, defaultdict
 from typing import Any
 
+from .assimilation.audit import TOLERATED_SHARE
 from .assimilation.screening import yield_table
 from .assimilation.solver import CONVERGED
 from .execution import Figures
-
-# The model states a 99th percentile, so one checked DDM in a hundred may exceed it by right.
-_TOLERATED_SHARE = 0.05
 
 
 def summarise(
@@ -81,7 +79,7 @@ def _failures(cycles: list[Figures]) -> list[str]:
 
 def _warnings(summary: dict[str, Any]) -> list[str]:
     warnings, audit = [], summary["audit"]
-    if audit and audit["above_stated_error"] > _TOLERATED_SHARE * audit["checked"]:
+    if audit and audit["above_stated_error"] > TOLERATED_SHARE * audit["checked"]:
         warnings.append(
             f"{audit['above_stated_error']} of {audit['checked']} checked DDMs differ from "
             f"the physics by more than the model's stated {audit['stated_error']:.2%} (at worst "

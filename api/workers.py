@@ -29,7 +29,7 @@ def ignore_interrupts() -> None:
 def keep_freed_memory() -> None:
     """Let this process use its freed arrays again.
 
-    Dask has glibc hand them back to the system at once, and faulting them in again doubles a cycle's time.
+    Dask has glibc hand them back to the system at once, and every cycle would fault them in again.
     """
     if platform.libc_ver()[0] == "glibc":
         for option, megabytes in ((_TRIM_THRESHOLD, 256), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):

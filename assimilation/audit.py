@@ -8,6 +8,9 @@ from ..physics.grid import Grid
 from ..physics.protocol import DdmOperator
 from .screening import BY_EMULATOR, Screened, wind_speed
 
+# The model states a 99th percentile, so one checked DDM in a hundred may exceed it by right.
+TOLERATED_SHARE = 0.05
+
 
 def audit(
     screened: Screened, physics: DdmOperator, grid: Grid, background: np.ndarray, share: float, seed: int

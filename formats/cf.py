@@ -20,7 +20,7 @@ LATITUDE_ATTRIBUTES = {"standard_name": "latitude", "long_name": "latitude", "un
 LONGITUDE_ATTRIBUTES = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
 # Doubles from this epoch resolve a quarter of a microsecond, and every reader knows them.
-TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
+TIME_UNITS = {"units": "seconds since 1970-01-01", "calendar": "standard"}
 
 _SMALLEST_COMPRESSED = 16_384  # bytes; below it the index of chunks costs more than is saved
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
@@ -85,7 +85,7 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
 
 def _encoding(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
     variable = dataset.variables[name]
-    encoding: dict[str, Any] = dict(TIME_ENCODING) if variable.dtype.kind == "M" else {}
+    encoding: dict[str, Any] = TIME_UNITS | {"dtype": "float64"} if variable.dtype.kind == "M" else {}
     bounds = (other.attrs.get("bounds") for other in dataset.variables.values())
     if name in dataset.coords or name in bounds:
         encoding["_FillValue"] = None

@@ -15,7 +15,14 @@ import xarray as xr
 from ..physics.errors import InputError
 from ..physics.grid import Grid
 from .atomic import PARTIAL_SUFFIX, refuse_overwriting
-from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes, writing
+from .cf import (
+    LATITUDE_ATTRIBUTES,
+    LONGITUDE_ATTRIBUTES,
+    TIME_ATTRIBUTES,
+    TIME_UNITS,
+    global_attributes,
+    writing,
+)
 from .containers import reading_netcdf, sniff
 
 LEVEL1_FILES = "cyg*.nc"
@@ -56,7 +63,7 @@ class WindWriter:
             self._define(grid)
 
     def _define(self, grid: Grid) -> None:
-        time_attributes = {**TIME_ATTRIBUTES, "units": "seconds since 1970-01-01", "calendar": "standard"}
+        time_attributes = TIME_ATTRIBUTES | TIME_UNITS
         axes = {
             self._time_name: (None, time_attributes),
             "latitude": (grid.latitudes[self._rows], LATITUDE_ATTRIBUTES),

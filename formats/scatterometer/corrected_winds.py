@@ -9,7 +9,7 @@ import numpy as np
 
 from ...physics.grid import Grid
 from ..atomic import atomic_output
-from ..cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, TIME_ENCODING, global_attributes
+from ..cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, TIME_UNITS, global_attributes
 from ..containers import NETCDF_LOCK
 
 FORMAT = "erastar"
@@ -44,9 +44,8 @@ def write_corrected_winds(
 
 
 def _define(file: netCDF4.Dataset, grid: Grid, with_wind: bool) -> None:
-    calendar = {key: TIME_ENCODING[key] for key in ("units", "calendar")}
     axes = {
-        "time": (None, TIME_ATTRIBUTES | calendar | {"axis": "T"}),
+        "time": (None, TIME_ATTRIBUTES | TIME_UNITS | {"axis": "T"}),
         "latitude": (grid.rows, LATITUDE_ATTRIBUTES | {"axis": "Y"}),
         "longitude": (grid.columns, LONGITUDE_ATTRIBUTES | {"axis": "X"}),
     }
