@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := physics emulator training formats assimilation scatterometer evaluation cli
+FOLDERS := cli api calibration evaluation pipeline scatterometer training assimilation emulator formats physics core
 
 .PHONY: setup demo test lint clean
 setup: .venv/installed
@@ -16,16 +16,16 @@ demo: setup
 test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-# mypy and import-linter cannot follow package-dir, so they read the folders laid out as installed.
+# mypy and import-linter name a package after its folder, so they read a copy that is called ddmvar.
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/lint && mkdir -p build/lint
-	cp -Rp api build/lint/ddmvar && cp -Rp $(FOLDERS) build/lint/ddmvar
+	rm -rf build/lint && mkdir -p build/lint/ddmvar
+	cp -Rp __*__.py* py.typed $(FOLDERS) build/lint/ddmvar
 	MYPYPATH=build/lint $(BIN)/mypy -p ddmvar
 	PYTHONPATH=build/lint $(BIN)/lint-imports --no-cache
 
 # numba does not notice when a function inlined from another file has changed.
 clean:
-	find api $(FOLDERS) -name __pycache__ -prune -exec rm -rf {} +
+	find $(FOLDERS) -name __pycache__ -prune -exec rm -rf {} +
 	rm -rf build

@@ -1,6 +1,1 @@
-"""Ocean wind analyses from GNSS reflectometry delay-Doppler maps."""
-
-import lazy_loader
-
-__version__ = "0.1.0"
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+"""One thin module for each public call, named after it."""

@@ -10,14 +10,14 @@ from ..physics.footprints import Footprints
 from ..physics.frames import local_frames
 from ..physics.grid import Grid
 from ..physics.protocol import DdmOperator
-from .constraints import ConstraintErrors
-from .ddm_errors import DdmErrors
-from .ddm_term import DdmObservations, DdmTerm
+from .background_errors.constraints import ConstraintErrors
 from .interfaces import BackgroundError, ObservationTerm
-from .screening import Screened, wind_speed
+from .observation_errors.bins import DdmErrors
+from .quality.screening import Screened, wind_speed
+from .scheduling import waves
 from .settings import Settings, SolverSettings
 from .solver import Outcome, minimise
-from .waves import waves
+from .terms.ddms import DdmObservations, DdmTerm
 
 
 @dataclass(frozen=True)

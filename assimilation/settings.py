@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from ..physics.errors import InputError
-from ..physics.regions import parse_region
-from ..physics.times import parse_time
+from ..core.exceptions import InputError
+from ..core.regions import parse_region
+from ..core.times import parse_time
 
 FORMAT_VERSION = 1
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .constraints import PAPER_UNIT
+from .background_errors.constraints import PAPER_UNIT
 from .interfaces import BackgroundError, ObservationTerm, Quadratic
 from .nodes import distinct_nodes
 from .settings import SolverSettings

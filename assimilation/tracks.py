@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from ..core.tables import Table
 from ..physics.observations import Records
-from ..physics.table import Table
 
 MAX_GAP = np.timedelta64(10, "s")
 MAX_FOLLOWED = np.timedelta64(1, "h")  # either side of a cycle; real tracks last under half an hour

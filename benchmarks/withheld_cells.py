@@ -13,14 +13,14 @@ from itertools import product
 
 import numpy as np
 
+from ddmvar.assimilation.background_errors.structure_functions import StructureFunctions
 from ddmvar.assimilation.settings import Settings
-from ddmvar.assimilation.structure_functions import StructureFunctions
 from ddmvar.formats.scatterometer.swath import read_swath
 from ddmvar.scatterometer.autocorrelation import lag_sums
 from ddmvar.scatterometer.geometry import spacing_km
 from ddmvar.scatterometer.structure_fit import fit_swaths
 from ddmvar.scatterometer.swath_analysis import analyse_swath
-from ddmvar.swath_background import pair
+from ddmvar.scatterometer.swath_background import pair
 
 BLOCK_KM = 100.0
 WITHHELD_SHARE = 0.2

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import InputError
+from ..core.exceptions import InputError
 from . import commands
 from .globs import repeat_file_options
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..physics import simd
+from ..core import simd
+from ..core.jit import inlined, kernel
+from ..core.simd import LANES
 from ..physics.dense import checked
 from ..physics.footprints import Footprints
-from ..physics.jit import inlined, kernel
 from ..physics.scattering import HIGH_KINK, slope_density
-from ..physics.simd import LANES
 from .layout import TRAITS, WIND_TRAITS
 
 _LOWEST, _HIGHEST, _SHARPNESS, _SPANS_KINK = map(TRAITS.index, WIND_TRAITS)

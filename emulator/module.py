@@ -12,10 +12,10 @@ from ..physics.frames import local_frames
 from ..physics.grid import Grid
 from ..physics.observations import Geometry
 from .domain import inside
+from .kernels.samples import ACROSS, CELL, COLUMNS, FIRST, TILT, UP, WEIGHT, Samples
 from .layout import FEATURES, GEOMETRY_TRAITS
-from .model import ModelLike
+from .model_file import ModelLike
 from .operator import EmulatorOperator
-from .samples import ACROSS, CELL, COLUMNS, FIRST, TILT, UP, WEIGHT, Samples
 from .wind import CALMEST, slope_density
 
 

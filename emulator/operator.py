@@ -13,12 +13,13 @@ from ..physics.frames import local_frames
 from ..physics.grid import Grid
 from ..physics.observations import Geometry
 from ..physics.protocol import Batch, DdmOperator
-from . import contraction, nodes, wind
+from . import wind
 from .domain import describe_winds, inside
 from .fallback import SharedBatch
+from .kernels import contraction, nodes
+from .kernels.samples import TILT, WEIGHT, Samples
 from .layout import FEATURES
-from .model import ModelLike, as_model
-from .samples import TILT, WEIGHT, Samples
+from .model_file import ModelLike, as_model
 
 
 class EmulatorOperator(DdmOperator):

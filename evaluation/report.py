@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..formats.atomic import atomic_output
+from ..formats.files.atomic import atomic_output
 
 _DOTS_PER_INCH = 130
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

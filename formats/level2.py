@@ -12,10 +12,10 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..physics.errors import InputError
-from ..physics.table import Table
-from .containers import reading_netcdf
-from .inputs import PathLike
+from ..core.exceptions import InputError
+from ..core.tables import Table
+from .files.containers import reading_netcdf
+from .files.inputs import PathLike
 from .level1.flags import flag_masks, is_rejected
 
 Level2Source = PathLike | xr.Dataset

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.exceptions import InputError
 from .constants import PORT, STARBOARD
-from .errors import InputError
 from .geodesy import body_angles, direction_angles
 from .observations import Geometry
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import simd
+from ..core import simd
+from ..core.jit import kernel
+from ..core.simd import LANES
 from .constants import BINS, DELAYS, DOPPLERS
 from .footprints import Footprints
-from .jit import kernel
-from .simd import LANES
 
 PADDED_BINS = 192  # a DDM and five zeros fill twelve vectors
 

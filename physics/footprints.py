@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import simd
+from ..core import simd
+from ..core.jit import inlined, kernel
+from ..core.simd import LANES, Lanes
 from .grid import Grid
-from .jit import inlined, kernel
-from .rings import degrees_from_specular, ring_points
-from .simd import LANES, Lanes
+from .kernels.rings import degrees_from_specular, ring_points
 
 BOX = np.dtype(
     [

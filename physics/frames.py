@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.jit import inlined, kernel
 from .antenna import AntennaPatterns
 from .constants import (
     CHIP_LENGTH,
@@ -20,7 +21,6 @@ from .constants import (
     WAVELENGTH,
 )
 from .geodesy import body_axes
-from .jit import inlined, kernel
 from .observations import Geometry
 from .scattering import lobe_steepness
 

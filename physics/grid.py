@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .errors import InputError
+from ..core.exceptions import InputError
 
 MAX_NODES = 200_000_000
 _SLACK = 1e-6  # cells; forgives rounding in coordinates

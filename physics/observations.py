@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.tables import Table
 from .constants import DELAY_RESOLUTION, DOPPLER_RESOLUTION, STARBOARD
-from .table import Table
 
 _VECTORS = ("sc_pos", "sc_vel", "tx_pos", "tx_vel", "sp_pos", "attitude")
 _INTEGERS = ("prn", "spacecraft", "antenna")

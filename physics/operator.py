@@ -9,10 +9,10 @@ from .dense import PADDED_BINS, DenseLinearisation, as_maps, checked
 from .footprints import Footprints
 from .frames import local_frames
 from .grid import Grid
-from .integral import integrate
+from .kernels.integral import integrate
+from .kernels.rings import antenna_tables
 from .observations import Geometry
 from .protocol import DdmOperator
-from .rings import antenna_tables
 
 
 class PhysicsOperator(DdmOperator):

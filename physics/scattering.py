@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from . import simd
-from .jit import inlined
-from .simd import Lanes
+from ..core import simd
+from ..core.jit import inlined
+from ..core.simd import Lanes
 
 # Katzberg, Torres and Ganoe (2006): m = CALM + RISE f(U), with f in three pieces that meet at two kinks.
 CALM_VARIANCE = 0.225 * 0.003

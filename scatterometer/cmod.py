@@ -6,7 +6,7 @@ sigma0 = B0 (1 + B1 cos(phi) + B2 cos(2 phi))^1.6, for 0.5 to 50 m/s and inciden
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..physics.jit import inlined, kernel
+from ..core.jit import inlined, kernel
 
 Z_EXPONENT = 0.625  # In z = sigma0^0.625 the model is a plain sum of harmonics.
 

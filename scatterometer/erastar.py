@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.jit import kernel
 from ..physics.grid import Grid
-from ..physics.jit import kernel
 from .geometry import RADIUS_KM, spells
 
 _RESOLUTION = 0.005  # m/s. Sums of whole numbers can be added and taken off for a year without drift.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..physics.jit import inlined, kernel
+from ..core.jit import inlined, kernel
 from .cmod import Z_EXPONENT, z_harmonics
 
 SOLUTIONS = 4

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.integrate import cumulative_simpson
 from scipy.optimize import brentq
 
-from ..assimilation.structure_functions import StructureFunctions
-from ..physics.errors import InputError
+from ..assimilation.background_errors.structure_functions import StructureFunctions
+from ..core.exceptions import InputError
 
 _SHORTEST_CUTOFF_KM = 500.0
 _COSINE_SPAN = 2.0  # end over start, when neither is given; the paper has 1.3 and 2.1

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..assimilation.structure_functions import StructureFunctions
-from ..physics.errors import InputError
+from ..assimilation.background_errors.structure_functions import StructureFunctions
+from ..core.exceptions import InputError
 from .autocorrelation import Autocorrelations, LagSums, autocorrelations
 from .structure import Cutoff, choose_cutoff, closes, structure_functions
 

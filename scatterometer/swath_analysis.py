@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..assimilation.background_errors import background_errors
+from ..assimilation.background_errors.choice import background_errors
+from ..assimilation.background_errors.structure_functions import StructureFunctions
 from ..assimilation.settings import Settings
 from ..assimilation.solver import Outcome, minimise
-from ..assimilation.structure_functions import StructureFunctions
-from ..assimilation.wind_terms import AmbiguousWindTerm
+from ..assimilation.terms.winds import AmbiguousWindTerm
 from ..physics.grid import Grid
 
 

@@ -6,7 +6,7 @@ The paper names what a cell's confidence depends on but gives no formulas, so th
 import numpy as np
 from scipy import ndimage
 
-from ..physics.jit import inlined, kernel
+from ..core.jit import inlined, kernel
 from .ambiguities import NO_SOLUTION, cheapest, squared_distances
 from .geometry import positions_km, spacing_km
 

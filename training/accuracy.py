@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from ..core.tables import Table
 from ..emulator.domain import inside
+from ..emulator.kernels.samples import Samples
 from ..emulator.layout import GEOMETRY_TRAITS
-from ..emulator.model import Errors, Spread
+from ..emulator.model_file import Errors, Spread
 from ..emulator.operator import EmulatorOperator, FactoredLinearisation
-from ..emulator.samples import Samples
-from ..physics.table import Table
 from .cases import Cases, Pairs
 
 

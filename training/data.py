@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch.utils.data import DataLoader, Dataset, Sampler
 
+from ..core.exceptions import InputError
 from ..emulator import layout
 from ..emulator.domain import inside
 from ..emulator.layout import FEATURES, TRAITS
 from ..physics.constants import DELAY_RESOLUTION, DOPPLER_RESOLUTION
-from ..physics.errors import InputError
 from .examples import EXAMPLE, as_examples
 from .pairs_file import PairsReader
 

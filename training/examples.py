@@ -6,10 +6,11 @@ derivatives. So a DDM and its tangents along a few directions are all examples o
 
 import numpy as np
 
-from ..emulator import contraction, wind
+from ..emulator import wind
 from ..emulator.domain import describe_winds
+from ..emulator.kernels import contraction
+from ..emulator.kernels.samples import TILT, WEIGHT, Samples
 from ..emulator.layout import SAMPLES, TRAITS
-from ..emulator.samples import TILT, WEIGHT, Samples
 from ..physics.constants import DELAYS, DOPPLERS
 from .cases import Pairs
 from .winds import Nodes, random_waves

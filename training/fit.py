@@ -14,11 +14,11 @@ import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-from ..emulator.model import PHYSICS, Card, Model
+from ..core.exceptions import InputError
+from ..emulator.model_file import PHYSICS, Card, Model
 from ..emulator.network import KernelNetwork
 from ..emulator.operator import EmulatorOperator
 from ..emulator.wind import one_thread
-from ..physics.errors import InputError
 from .accuracy import CaseErrors
 from .data import PairsData
 from .examples import random_change
@@ -30,7 +30,7 @@ _ACCELERATORS = ("cpu", "gpu", "cuda", "mps", "auto")
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     """How to train. `folder` takes the checkpoint, the log and the curves."""
 
     folder: Path
@@ -54,7 +54,7 @@ def require_accelerator(name: str) -> None:
         ) from None
 
 
-def fit(reader: PairsReader, plan: Plan, report: Callable[..., None]) -> Model:
+def fit(reader: PairsReader, plan: Schedule, report: Callable[..., None]) -> Model:
     """Train on most tracks, and measure the errors on the rest. Calls `report(done, total, note)`."""
     plan.folder.mkdir(parents=True, exist_ok=True)
     # Lightning's loaders and the first weights draw from the global generator, which is the caller's.
@@ -78,7 +78,7 @@ def fit(reader: PairsReader, plan: Plan, report: Callable[..., None]) -> Model:
     return replace(model, card=card.model_copy(update={"errors": errors.for_card()}))
 
 
-def _run(training: EmulatorTraining, data: PairsData, plan: Plan, report: Callable[..., None]) -> None:
+def _run(training: EmulatorTraining, data: PairsData, plan: Schedule, report: Callable[..., None]) -> None:
     checkpoint = plan.folder / CHECKPOINT
     identity = {"pairs": data.fingerprint, "width": plan.width, "seed": plan.seed}
     with _quiet(), torch.enable_grad():

@@ -7,9 +7,9 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from ..core.exceptions import InputError
 from ..physics.antenna import AntennaPatterns
 from ..physics.constants import DELAYS, DOPPLERS
-from ..physics.errors import InputError
 from ..physics.footprints import BOX, Footprints
 from ..physics.frames import local_frames
 from ..physics.observations import Geometry

@@ -10,7 +10,7 @@ import lightning
 import torch
 from lightning.pytorch.plugins.io import CheckpointIO
 
-from ..physics.errors import InputError
+from ..core.exceptions import InputError
 
 CHECKPOINT, LOG, CURVES = "checkpoint.ckpt", "log.csv", "curves.png"
 _FORMAT, _VERSION = "checkpoint", 1

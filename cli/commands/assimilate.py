@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ...workers import preload
+from ...pipeline.workers import preload
 from .. import options
 from ..display import print_json, print_table, print_yields, progress_bar
 
@@ -45,7 +45,7 @@ def assimilate(
     """Analyse the 10 m wind, cycle by cycle. The same command again resumes."""
     if workers > 1:
         preload(emulator=operator != "physics")  # before the imports below, which it can then overlap
-    from ... import analysis
+    from ...api import assimilate as analysis
 
     with progress_bar("Cycles") as progress:
         run = analysis.assimilate(

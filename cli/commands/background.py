@@ -22,7 +22,7 @@ def background(
     v_var: options.VVar = None,
 ) -> None:
     """Write the background as the analysis sees it: at one time, on the analysis grid."""
-    from ... import backgrounds
+    from ...api import background as backgrounds
 
     winds = backgrounds.background(
         inputs, time, region=region, grid_step=grid_step, u_var=u_var, v_var=v_var, output=output

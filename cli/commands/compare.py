@@ -32,7 +32,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Compare the emulator with the physics, on random cases or on your files with both analyses."""
-    from ... import comparison
+    from ...api import compare as comparison
 
     changes = {"model": model, "antenna": antenna, "preset": preset, "u_var": u_var, "v_var": v_var}
     with progress_bar("Comparing") as progress:

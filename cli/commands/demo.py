@@ -15,7 +15,7 @@ _NAMES = {"background": "Background", "physics": "Analysis, physics", "emulator"
 @app.command(epilog="Example: ddmvar demo -o demo")
 def demo(output: options.OutputFolder = Path("demo"), as_json: options.Json = False) -> None:
     """Simulate a scene, analyse it with both operators, and write the report."""
-    from ... import demonstration
+    from ...api import demo as demonstration
 
     with progress_bar("Demo") as progress:
         result = demonstration.demo(output, progress=progress)

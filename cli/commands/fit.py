@@ -29,7 +29,7 @@ def antenna(
     as_json: options.Json = False,
 ) -> None:
     """Fit each spacecraft's two antenna patterns to the gains in its Level 1 files."""
-    from ...antenna_fitting import fit_antenna
+    from ...api.fit_antenna import fit_antenna
 
     with progress_bar("Hours, then antennas") as progress:
         fitted = fit_antenna(level1 or [], output, start=start, end=end, progress=progress)
@@ -72,7 +72,7 @@ def covariance(
     as_json: options.Json = False,
 ) -> None:
     """Fit the coefficients of the empirical DDM error model to the scatter of Level 1 DDMs."""
-    from ...covariance_fitting import fit_covariance
+    from ...api.fit_covariance import fit_covariance
 
     with progress_bar("Cycles") as progress:
         fitted = fit_covariance(
@@ -124,7 +124,7 @@ def structure(
     as_json: options.Json = False,
 ) -> None:
     """Measure the structure functions of a background's errors; by default of the files' own model wind."""
-    from ...structure_fitting import fit_structure
+    from ...api.fit_structure import fit_structure
 
     with progress_bar("Reading swaths") as progress:
         fitted = fit_structure(

@@ -30,7 +30,7 @@ def forward(
     as_json: options.Json = False,
 ) -> None:
     """Model a file's DDMs from background winds, and compare the measured ones with them."""
-    from ... import modelling
+    from ...api import forward as modelling
 
     files: dict[str, Any] = {"model": model, "antenna": antenna}
     limits: dict[str, Any] = {"start": start, "end": end, "region": region, "u_var": u_var, "v_var": v_var}

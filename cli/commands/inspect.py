@@ -28,7 +28,7 @@ def inspect(
 
     Level 1 files go through every QC test with --background. The exit status is 1 if any file is unusable.
     """
-    from ... import inspection
+    from ...api import inspect as inspection
 
     changes: dict[str, Any] = {"operator": operator, "preset": preset, "u_var": u_var, "v_var": v_var}
     with progress_bar("Files") as progress:

@@ -27,7 +27,7 @@ _Channel = Annotated[int | None, typer.Option(min=0, help="Counted from 0.")]
 
 
 def _calls() -> Any:
-    from ... import plotting
+    from ...api import plot as plotting
 
     return plotting.plot
 

@@ -40,7 +40,7 @@ _LABELS = {
 @scat.command(epilog="Example: ddmvar scat invert orbit.bufr -o ambiguities.nc")
 def invert(files: Swaths, output: Output, as_json: options.Json = False) -> None:
     """Turn ASCAT or ERS backscatter triplets into ranked wind solutions, by CMOD5.N."""
-    from ...scatterometry import each_with_output, invert_backscatter, swath_figures
+    from ...scatterometer.processing import each_with_output, invert_backscatter, swath_figures
 
     with progress_bar("Inverting") as progress:
         reports = [
@@ -64,8 +64,8 @@ def select(
     as_json: options.Json = False,
 ) -> None:
     """Choose one of each cell's ambiguous winds. The background is the file's model wind unless given."""
-    from ...scatterometry import each_with_output, select_ambiguities, swath_figures
-    from ...swath_background import open_model
+    from ...scatterometer.processing import each_with_output, select_ambiguities, swath_figures
+    from ...scatterometer.swath_background import open_model
 
     model = open_model(background or None, u_var, v_var)
     reports = []
@@ -94,7 +94,7 @@ def erastar(
     as_json: options.Json = False,
 ) -> None:
     """Correct model winds by the mean of scatterometer minus model. The output serves as --background."""
-    from ...background_correction import correct_background
+    from ...api.correct_background import correct_background
 
     with progress_bar("Correcting") as progress:
         result = correct_background(

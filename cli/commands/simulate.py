@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...errors import InputError
+from ...core.exceptions import InputError
 from .. import options
 from ..display import print_json, print_table, progress_bar
 
@@ -43,7 +43,7 @@ def simulate(
     as_json: options.Json = False,
 ) -> None:
     """Simulate Level 1, background, truth and scatterometer files; by default 40 minutes of them."""
-    from ... import simulation
+    from ...api import simulate as simulation
 
     with progress_bar("Simulating") as progress:
         scene = simulation.simulate(

@@ -28,7 +28,7 @@ def generate(
     as_json: options.Json = False,
 ) -> None:
     """Write DDM and Jacobian pairs for training, from made-up cases or from your Level 1 and background."""
-    from ... import learning
+    from ...api import train as learning
 
     with progress_bar("Generating") as progress:
         pairs = learning.generate(
@@ -67,7 +67,7 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train an emulator on values and derivatives, and measure its errors on tracks that it never saw."""
-    from ... import learning
+    from ...api import train as learning
 
     with progress_bar("Training") as progress:
         trained = learning.train(

@@ -54,7 +54,7 @@ def tune(
     as_json: options.Json = False,
 ) -> None:
     """Sweep the weights and the error model against reference winds; without any, diagnose the errors."""
-    from ... import tuning
+    from ...api import tune as tuning
 
     with progress_bar("Analyses") as progress:
         figures = tuning.tune(

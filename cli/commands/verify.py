@@ -33,7 +33,7 @@ def verify(
 
     Without a run, --background is scored at the scatterometer's cells, or else the files' own model wind.
     """
-    from ... import verification
+    from ...api import verify as verification
 
     with progress_bar("Scoring") as progress:
         result = verification.verify(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ...assimilation.constraints import covariance_spectrum
+from ...assimilation.background_errors.constraints import covariance_spectrum
 from ...assimilation.settings import BackgroundErrorSettings
 from ...physics.footprints import Footprints
 

@@ -11,7 +11,7 @@ from ...emulator.operator import EmulatorOperator
 from ...training.accuracy import without_fallback
 from ...training.cases import Cases, Pairs
 from ..plots.basemap import View, draw_basemap
-from ..plots.figures import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
+from ..plots.canvas import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
 from .analyses import CycleSpeeds
 from .study import CLASSES, MEASURES
 

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry
-from .figures import COLOURS, DIVERGING, SEQUENTIAL, new_figure
+from .canvas import COLOURS, DIVERGING, SEQUENTIAL, new_figure
 
 
 @dataclass(frozen=True)

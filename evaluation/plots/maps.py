@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter
 from ..land import is_land
 from ..verification.run_cycles import Fields, Points
 from .basemap import View, draw_basemap
-from .figures import DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
+from .canvas import DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
 
 _WIDTH, _TALLEST_OVERVIEW = 13.0, 5.5  # inches
 _CLOSE_UP = (16.0, 20.0)  # degrees of latitude and of longitude

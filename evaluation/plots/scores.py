@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from ...scatterometer.diagnostics import Spectrum
 from ..verification.results import ROW_NAMES, Verification
 from ..verification.track_scores import DENSITY_EDGES
-from .figures import COLOURS, SEQUENTIAL, SPEED_UNIT, new_figure
+from .canvas import COLOURS, SEQUENTIAL, SPEED_UNIT, new_figure
 
 _SHARE_SHOWN = 0.9995  # A few storm winds would squeeze the rest into a corner.
 

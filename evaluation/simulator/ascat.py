@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...formats.knmi_writer import KnmiSwath
+from ...formats.scatterometer.knmi_writer import KnmiSwath
 from ...physics import geodesy
 from ...physics.constants import MEAN_EARTH_RADIUS
 from ..land import is_land

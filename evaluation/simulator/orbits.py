@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.tables import Table
 from ...physics.constants import EARTH_ROTATION, SEMI_MAJOR_AXIS
-from ...physics.table import Table
 
 _EPOCH = np.datetime64("2021-01-21", "ns")
 _GRAVITY = 3.986004418e14  # GM of the Earth, m3/s2

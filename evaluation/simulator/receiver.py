@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...formats.level1.flags import flag_word
-from ...formats.level1.writer import Measurements, Samples
+from ...formats.level1.writer import Level1Block, Measurements
 from ...physics import geodesy
 from ...physics.antenna import AntennaPatterns
 from ...physics.observations import Geometry
@@ -13,7 +13,7 @@ from .noise import INSTRUMENT_GAIN, add_noise, signal_to_noise
 from .orbits import CYGNSS, GPS, elapsed
 from .reflections import Reflections, attitude, sea_reflectivity
 from .scenario import Scenario
-from .tracking import Tracker, Tracks
+from .tracking import ChannelTracks, Tracker
 
 _EIRP = (600.0, 1300.0)  # W, the span over transmitters
 _NOISE_FLOOR = (6500.0, 8500.0)  # counts, the span over tracks
@@ -34,7 +34,7 @@ class Receiver:
         self._tracker = Tracker(scenario, number, patterns)
         self._eirp = scenario.random("transmitters").uniform(*_EIRP, len(GPS))
 
-    def measure(self, times: np.ndarray, speed: np.ndarray) -> tuple[Samples, Measurements]:
+    def measure(self, times: np.ndarray, speed: np.ndarray) -> tuple[Level1Block, Measurements]:
         """The DDMs of a wind speed on the truth's grid. Channels outside the region or the winds are idle."""
         seconds = elapsed(times)
         sample, channel, tracks = self._tracker.follow(seconds)
@@ -43,7 +43,7 @@ class Receiver:
         found = self._observe(
             seconds, sample[inside], channel[inside], tracks[inside], reflections[inside], speed
         )
-        samples = Samples(times, *CYGNSS.state(self.number - 1, seconds), attitude(self.number, seconds))
+        samples = Level1Block(times, *CYGNSS.state(self.number - 1, seconds), attitude(self.number, seconds))
         return samples, found[np.isfinite(found.snr)]
 
     def _observe(
@@ -51,7 +51,7 @@ class Receiver:
         sample_seconds: np.ndarray,
         sample: np.ndarray,
         channel: np.ndarray,
-        tracks: Tracks,
+        tracks: ChannelTracks,
         reflections: Reflections,
         speed: np.ndarray,
     ) -> Measurements:
@@ -77,7 +77,7 @@ class Receiver:
         snr = signal_to_noise(power, floor)
         return Measurements(sample, channel, tracks.number, geometry, power, snr, floor, gain, flags)
 
-    def _geometry(self, reflections: Reflections, tracks: Tracks, seconds: np.ndarray) -> Geometry:
+    def _geometry(self, reflections: Reflections, tracks: ChannelTracks, seconds: np.ndarray) -> Geometry:
         """Values are rounded as the file will store them, so that its readers can reproduce the DDMs."""
         _, first_row, row_phase, column_phase, drift, _ = tracks.draws.T
         # The receiver's window follows the specular point in whole bins, so its place is a sawtooth.
@@ -101,7 +101,7 @@ class Receiver:
             antenna=reflections.antenna,
         )
 
-    def _power_error(self, tracks: Tracks, seconds: np.ndarray) -> np.ndarray:
+    def _power_error(self, tracks: ChannelTracks, seconds: np.ndarray) -> np.ndarray:
         """The factor by which the true EIRP and gain differ from those in the file."""
         wander = _WANDER * np.sin(2 * np.pi * (seconds / _WANDER_PERIOD + tracks.draws[:, 5]))
         return 10 ** (self._scenario.track_bias * (tracks.bias + wander) / 10)

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from ...core.tables import Table
 from ...physics import geodesy
 from ...physics.antenna import AntennaPatterns
 from ...physics.constants import PORT, STARBOARD
-from ...physics.table import Table
 from .orbits import CYGNSS, GPS
 
 _SEA_PERMITTIVITY = 74.6 + 51.9j  # at L1, for warm water of 35 psu

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...core.exceptions import InputError
+from ...core.regions import eastward_width
 from ...formats.winds.footprint import Bounds
-from ...physics.errors import InputError
 from ...physics.grid import Grid
-from ...physics.regions import eastward_width
 
 CYCLE = np.timedelta64(20, "m")
 SPACECRAFT = 8

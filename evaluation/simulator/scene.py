@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formats.knmi_writer import write_knmi
 from ...formats.level1.writer import Level1Writer, granule_name
-from ...formats.simulated import BACKGROUND, TRUTH, WindWriter
+from ...formats.products.scene import BACKGROUND, TRUTH, WindWriter
+from ...formats.scatterometer.knmi_writer import write_knmi
 from ...physics.antenna import synthetic_patterns
 from ...physics.operator import PhysicsOperator
 from .ascat import overpass

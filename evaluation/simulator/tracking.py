@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.tables import Table
 from ...physics import geodesy
 from ...physics.antenna import AntennaPatterns
-from ...physics.table import Table
 from .orbits import CYGNSS, GPS
 from .reflections import Reflections
 from .scenario import Scenario
@@ -19,7 +19,7 @@ _TRAVEL = 1.5  # degrees; more than a specular point moves between two decisions
 
 
 @dataclass(frozen=True)
-class Tracks(Table):
+class ChannelTracks(Table):
     """The track of each record."""
 
     number: np.ndarray  # counts up from 1 through the whole simulation
@@ -36,16 +36,16 @@ class Tracker:
         self._scenario = scenario
         self._spacecraft = spacecraft
         self._patterns = patterns
-        self._channels: list[Tracks | None] = [None] * scenario.channels
+        self._channels: list[ChannelTracks | None] = [None] * scenario.channels
         self._started = 0
 
-    def follow(self, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray, Tracks]:
+    def follow(self, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray, ChannelTracks]:
         """Advance through rising times. Gives sample, channel and track of the records near the region."""
         decisions, decision = np.unique(seconds // DECISION_INTERVAL * DECISION_INTERVAL, return_inverse=True)
         merit, nearby = self._survey(decisions)
         best = np.argsort(-merit, axis=1)[:, : self._scenario.channels] + 1
         held = [self._assign(prns.tolist(), moment) for prns, moment in zip(best, decisions, strict=True)]
-        tracks = Tracks.concatenate([track for channels in held for track in channels])
+        tracks = ChannelTracks.concatenate([track for channels in held for track in channels])
         entry = np.arange(len(tracks)).reshape(len(decisions), -1)
         active = tracks.kept[entry] & np.take_along_axis(nearby, tracks.prn[entry] - 1, axis=1)
         sample, channel = np.nonzero(active[decision])
@@ -65,7 +65,7 @@ class Tracker:
         period = np.linspace(250, 500, len(GPS))  # s
         return merit + _MISJUDGEMENT * np.sin(2 * np.pi * seconds[:, None] / period), nearby
 
-    def _assign(self, prns: list[int], moment: float) -> list[Tracks]:
+    def _assign(self, prns: list[int], moment: float) -> list[ChannelTracks]:
         """A PRN keeps its channel for as long as it is among the best."""
         staying = [track if track is not None and track.prn[0] in prns else None for track in self._channels]
         taken = [track.prn[0] for track in staying if track is not None]
@@ -74,10 +74,10 @@ class Tracker:
         self._channels = list(channels)
         return channels
 
-    def _start(self, prn: int, moment: float) -> Tracks:
+    def _start(self, prn: int, moment: float) -> ChannelTracks:
         random = self._scenario.random("track", self._spacecraft, prn, int(moment))
         self._started += 1
         kept = random.random(1) < self._scenario.track_fraction
-        return Tracks(
+        return ChannelTracks(
             np.array([self._started]), np.array([prn]), kept, random.normal(size=1), random.random((1, 6))
         )

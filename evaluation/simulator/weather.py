@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from ...core.exceptions import InputError
 from ...formats.winds.source import WindSource
 from ...physics.constants import MEAN_EARTH_RADIUS
-from ...physics.errors import InputError
 from ...physics.grid import Grid
 from .orbits import elapsed
 from .random_fields import RandomWind, Spectrum

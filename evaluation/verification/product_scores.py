@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ...formats.inputs import Inputs, expand_inputs
+from ...formats.files.inputs import Inputs, expand_inputs
 from ...formats.level2 import Level2, Level2Source, Retrievals, read_level2, scan_level2
 from ...formats.scatterometer.archive import cell_keys, first_sightings
 from .references import Reference

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ...formats.inputs import Inputs
+from ...core.exceptions import InputError
+from ...formats.files.inputs import Inputs
+from ...formats.products.scene import is_simulated
 from ...formats.scatterometer.archive import SwathArchive, SwathInputs
-from ...formats.simulated import is_simulated
 from ...formats.winds.source import open_winds
-from ...physics.errors import InputError
 from ...scatterometer.geometry import positions_km
 from .passes import MAX_LAG, Pass
 

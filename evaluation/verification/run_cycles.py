@@ -8,12 +8,12 @@ from typing import Self
 import netCDF4
 import numpy as np
 
-from ...formats.cf import require_format
-from ...formats.containers import reading_netcdf
-from ...formats.run_folder import analysis_path, cycle_files
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
+from ...core.tables import Table
+from ...formats.files.containers import reading_netcdf
+from ...formats.products.cf import require_format
+from ...formats.products.run_folder import analysis_path, cycle_files
 from ...physics.grid import Grid
-from ...physics.table import Table
 
 SOURCES = ("background", "analysis")
 

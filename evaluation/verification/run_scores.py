@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...formats.run_folder import MANIFEST, SUMMARY, read_record
-from ...formats.winds.records import stamp
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
+from ...core.times import stamp
+from ...formats.products.run_folder import MANIFEST, SUMMARY, read_record
 from . import product_scores
 from .field_scores import SAMPLE_KM, CellSampler, FieldScores, score_grid
 from .passes import MAX_LAG

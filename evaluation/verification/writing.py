@@ -3,8 +3,8 @@
 import csv
 from pathlib import Path
 
-from ...formats.atomic import atomic_output
-from ...formats.run_folder import write_record
+from ...formats.files.atomic import atomic_output
+from ...formats.products.run_folder import write_record
 from ..plots.scores import scatter_figure, spectra_figure
 from ..report import Report
 from .field_scores import SAMPLE_KM

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...core.exceptions import InputError
 from ...physics.constants import DELAYS, DOPPLERS
-from ...physics.errors import InputError
 from ...physics.observations import Geometry, Records
-from ..inputs import expand_inputs
+from ..files.inputs import expand_inputs
 from .decoding import Rows, decode_power
 from .duplicates import SAME_TIME, distinct_rows
 from .granule import MAPS, Granule, reading

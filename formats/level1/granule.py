@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ...core.exceptions import InputError
 from ...physics.constants import DELAY_RESOLUTION, DELAYS, DOPPLER_RESOLUTION, DOPPLERS
-from ...physics.errors import InputError
-from ..containers import NETCDF_LOCK, damaged
+from ..files.containers import NETCDF_LOCK, damaged
 from .timestamps import GPS_TIME, UTC_TIME, read_times, sampling_interval
 from .variables import DatasetVariables, FileVariables, Variables
 

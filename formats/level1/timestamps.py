@@ -5,7 +5,7 @@ import re
 import netCDF4
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from .variables import Variables
 
 UTC_TIME = "ddm_timestamp_utc"

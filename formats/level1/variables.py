@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...physics.errors import InputError
-from ..containers import NETCDF_LOCK, open_netcdf
+from ...core.exceptions import InputError
+from ..files.containers import NETCDF_LOCK, open_netcdf
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,12 +7,12 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from ...core.tables import Table
 from ...physics import geodesy
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry
-from ...physics.table import Table
-from ..cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, writing
-from ..simulated import simulated_attributes
+from ..products.cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, writing
+from ..products.scene import simulated_attributes
 from .flags import QUALITY_FLAGS, flag_word
 from .granule import BIN_SIZES, SPACECRAFT_IDS, vector_names
 from .timestamps import SECOND, UTC_TIME, sampling_interval
@@ -66,7 +66,7 @@ _IDLE = {"prn_code": 0, "ddm_ant": 0, "quality_flags": flag_word(channel_idle=np
 
 
 @dataclass(frozen=True)
-class Samples(Table):
+class Level1Block(Table):
     """The spacecraft at consecutive samples."""
 
     time: np.ndarray
@@ -108,7 +108,7 @@ class Level1Writer:
             self._define(len(times))
             self._write_header(spacecraft, times)
 
-    def append(self, samples: Samples, found: Measurements) -> None:
+    def append(self, samples: Level1Block, found: Measurements) -> None:
         span = slice(self._written, self._written + len(samples))
         self._written = span.stop
         per_sample = [*np.rint(samples.position).T, *np.rint(samples.velocity).T, *samples.attitude.T]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ..inputs import Inputs, expand_inputs
+from ..files.inputs import Inputs, expand_inputs
 from ..winds.catalogue import label_of
 from .layout import checked_swath
 from .swath import read_swath, span_of, time_span

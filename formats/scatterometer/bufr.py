@@ -7,7 +7,7 @@ import eccodes
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from .layout import (
     CELLS,
     ICE_BIT,

@@ -24,7 +24,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 
 CELLS = ("row", "cell")
 REQUIRED = ("time", "latitude", "longitude", "u", "v", "model_u", "model_v", "accepted", "usable")

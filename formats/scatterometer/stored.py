@@ -7,7 +7,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..cf import (
+from ..files.inputs import PathLike
+from ..products.cf import (
     LATITUDE_ATTRIBUTES,
     LONGITUDE_ATTRIBUTES,
     TIME_ATTRIBUTES,
@@ -15,7 +16,6 @@ from ..cf import (
     require_format,
     write_dataset,
 )
-from ..inputs import PathLike
 from .layout import check_size, checked_swath
 
 FORMAT = "swath"

@@ -9,11 +9,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
-from ..containers import reading_netcdf, unpacked
-from ..inputs import PathLike
-from .level2 import is_level2, level2_times, read_level2
+from ...core.exceptions import InputError
+from ..files.containers import reading_netcdf, unpacked
+from ..files.inputs import PathLike
 from .stored import FORMAT, read_stored
+from .wind_products import is_level2, level2_times, read_wind_product
 
 _NOT_A_SWATH = "is not a scatterometer file; give KNMI or CFOSAT Level 2 netCDF, or ASCAT or ERS BUFR"
 
@@ -26,7 +26,7 @@ def read_swath(path: PathLike) -> xr.Dataset:
             from .bufr import read_bufr  # ecCodes is slow to load.
 
             return read_bufr(source, path)
-        return read_stored(source, path).load() if _is_ours(source) else read_level2(source, path)
+        return read_stored(source, path).load() if _is_ours(source) else read_wind_product(source, path)
 
 
 def time_span(path: PathLike) -> tuple[np.datetime64, np.datetime64]:

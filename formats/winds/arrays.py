@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from .footprint import Footprint
 from .identify import RELEASE_SUFFIX, find_variables, is_wrf, level_index, wind_axes
 from .mesh import Mesh, require_size

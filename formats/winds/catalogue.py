@@ -6,11 +6,12 @@ from pathlib import Path
 
 import xarray as xr
 
-from ...physics.errors import InputError
-from ..containers import unpacked
+from ...core.exceptions import InputError
+from ...core.times import stamp
+from ..files.containers import unpacked
 from .arrays import DATASET_LABEL, ArrayScanner
 from .quantities import Quantity
-from .records import Origin, Record, Scan, stamp
+from .records import Origin, Record, Scan
 from .stores import dataset_store, open_store
 
 Copies = tuple[Record, ...]  # of one field, with final data before preliminary

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import PathLike, expand_inputs
+from ...core.times import stamp
+from ..files.inputs import PathLike, expand_inputs
 from .catalogue import choose_moments, label_of, require_all, scan_inputs
 from .footprint import union
 from .quantities import wind_quantities
-from .records import stamp
 from .timeline import LONGEST_STEP
 
 

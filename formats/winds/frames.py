@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
+from ...core.times import stamp
 from .catalogue import Copies, Moment, vector_pairs
 from .quantities import Quantity
-from .records import Field, stamp
+from .records import Field
 
 Frame = list[Field]  # one for each quantity
 

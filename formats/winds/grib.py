@@ -10,8 +10,8 @@ from typing import Any, BinaryIO, NamedTuple
 import eccodes
 import numpy as np
 
-from ...physics.errors import InputError
-from ..containers import damaged
+from ...core.exceptions import InputError
+from ..files.containers import damaged
 from .footprint import Footprint
 from .grib_grids import grib_mesh, grib_values, key
 from .grib_messages import Entry, Location, entries

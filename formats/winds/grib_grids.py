@@ -5,7 +5,7 @@ from typing import Any
 import eccodes
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from .curvilinear import mesh_of_nodes
 from .mesh import Mesh, require_cells, require_size
 from .rectilinear import Rectilinear

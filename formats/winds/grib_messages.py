@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ..containers import damaged
+from ..files.containers import damaged
 
 Span = tuple[int, int]  # offset and length in bytes
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from .quantities import Quantity, plain
 from .stores import Store, Variable
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from ...physics.grid import Grid
 from .footprint import Footprint
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 
 Conversion = tuple[float, float]  # scale, then offset
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..containers import Member, unpacked
+from ..files.containers import Member, unpacked
 from .footprint import Footprint
 from .mesh import Mesh
 
@@ -69,8 +69,3 @@ def release_of(expver: object) -> int:
     """ECMWF's experiment version 1 is final ERA5; version 5 is the preliminary release."""
     text = expver.decode() if isinstance(expver, bytes) else str(expver)
     return PRELIMINARY if text.strip("0. ") == "5" else FINAL
-
-
-def stamp(time: int | np.datetime64) -> str:
-    """A time as messages give it."""
-    return str(np.array(time, "datetime64[ns]").astype("datetime64[s]")).removesuffix(":00")

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.jit import inlined, kernel
 from ...physics.grid import Grid
-from ...physics.jit import inlined, kernel
 from .axes import Axis, Bracket
 from .footprint import Footprint, box
 from .mesh import Mesh, require_cells, require_positions

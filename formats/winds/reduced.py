@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
+from ...core.jit import inlined, kernel
 from ...physics.grid import Grid
-from ...physics.jit import inlined, kernel
 from .axes import SNAP, Axis
 from .footprint import Footprint, box, union
 from .mesh import Mesh, require_positions, weighted_sum

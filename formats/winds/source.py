@@ -9,16 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
+from ...core.times import stamp
 from ...physics.grid import Grid
-from ..inputs import Inputs, expand_inputs
+from ..files.inputs import Inputs, expand_inputs
 from . import timeline
 from .catalogue import Moment, choose_moments, label_of, require_all, scan_inputs
 from .footprint import Bounds, intersection, union
 from .frames import FrameCache
 from .mesh import Mesh
 from .quantities import KNOWN, Quantity, quantity_named, wind_quantities
-from .records import stamp
 
 
 class WindSource:

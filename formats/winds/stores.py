@@ -12,8 +12,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
-from ..containers import NETCDF_LOCK, Member, damaged, open_member
+from ...core.exceptions import InputError
+from ..files.containers import NETCDF_LOCK, Member, damaged, open_member
 from .mesh import require_size
 
 Index = tuple[int | slice, ...]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...physics.errors import InputError
-from .records import stamp
+from ...core.exceptions import InputError
+from ...core.times import stamp
 
 LONGEST_STEP = np.timedelta64(6, "h")
 

@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ...physics.errors import InputError
+from ...core.exceptions import InputError
 from .quantities import plain
 from .stores import Store, Variable
 

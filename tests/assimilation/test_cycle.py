@@ -6,9 +6,9 @@ from cycles import analysed, measuring, steady, track_records
 
 from ddmvar import Settings
 from ddmvar.assimilation import cycle
-from ddmvar.assimilation.ddm_errors import ScaleErrors
-from ddmvar.assimilation.ddm_term import DdmObservations, DdmTerm
-from ddmvar.assimilation.screening import screen, wind_speed
+from ddmvar.assimilation.observation_errors.bins import ScaleErrors
+from ddmvar.assimilation.quality.screening import screen, wind_speed
+from ddmvar.assimilation.terms.ddms import DdmObservations, DdmTerm
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.observations import Records
 from ddmvar.physics.operator import PhysicsOperator

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ddmvar.assimilation.constraints import ConstraintErrors
+from ddmvar.assimilation.background_errors.constraints import ConstraintErrors
 from ddmvar.assimilation.interfaces import Quadratic
 from ddmvar.assimilation.settings import BackgroundErrorSettings, SolverSettings
 from ddmvar.assimilation.solver import minimise

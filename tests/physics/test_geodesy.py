@@ -3,7 +3,7 @@ import pytest
 from conformance import cases
 from scipy.spatial.transform import Rotation
 
-from ddmvar.errors import InputError
+from ddmvar.core.exceptions import InputError
 from ddmvar.physics import geodesy
 from ddmvar.physics.grid import Grid
 

@@ -6,7 +6,7 @@ from swath_files import track
 
 from ddmvar.assimilation.settings import SolverSettings
 from ddmvar.assimilation.solver import minimise
-from ddmvar.assimilation.wind_terms import AmbiguousWindTerm
+from ddmvar.assimilation.terms.winds import AmbiguousWindTerm
 from ddmvar.physics.grid import Grid
 from ddmvar.scatterometer.ambiguities import NO_SOLUTION, chosen, closest, penalties
 from ddmvar.scatterometer.vector_filter import filter_ambiguities

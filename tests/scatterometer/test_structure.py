@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from swath_files import track
 
-from ddmvar.assimilation.structure_functions import GaussianScale, wind_correlations
-from ddmvar.physics.errors import InputError
+from ddmvar.assimilation.background_errors.structure_functions import GaussianScale, wind_correlations
+from ddmvar.core.exceptions import InputError
 from ddmvar.scatterometer.autocorrelation import autocorrelations, lag_sums
 from ddmvar.scatterometer.structure import choose_cutoff, closes, structure_functions
 from ddmvar.scatterometer.structure_fit import fit_swaths

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ddmvar.assimilation.cycle import analyse
-from ddmvar.assimilation.screening import screen, wind_speed
+from ddmvar.assimilation.quality.screening import screen, wind_speed
 from ddmvar.assimilation.tracks import Tracks, pair_numbers
-from ddmvar.configuration import make_method
 from ddmvar.physics.geodesy import ecef_to_geodetic, incidence_angle
 from ddmvar.physics.observations import Geometry, Records
 from ddmvar.physics.operator import PhysicsOperator
 from ddmvar.physics.sampling import random_geometry
+from ddmvar.pipeline.configuration import make_method
 
 START = np.datetime64("2021-01-21T01:00", "ns")
 

@@ -5,10 +5,10 @@ from dataclasses import asdict
 import netCDF4
 import numpy as np
 
-from ddmvar.assimilation.model_errors import ErrorCoefficients, window_bins
-from ddmvar.formats.cf import write_dataset
-from ddmvar.formats.covariance_file import covariance_dataset
+from ddmvar.assimilation.observation_errors.empirical import ErrorCoefficients, window_bins
 from ddmvar.formats.level1.archive import Level1Archive
+from ddmvar.formats.products.cf import write_dataset
+from ddmvar.formats.products.covariance import covariance_dataset
 from ddmvar.formats.winds.source import open_winds
 
 

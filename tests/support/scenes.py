@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ddmvar.simulation import simulate
+from ddmvar.api.simulate import simulate
 
 REGION = (15, 27, 158, 172)  # open sea in the trade winds: south, north, west, east
 SPACECRAFT = (2, 3, 4)  # the ones that cross it in those 40 minutes

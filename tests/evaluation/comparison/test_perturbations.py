@@ -1,7 +1,7 @@
 import numpy as np
 from conformance import GRID, SPEED, cases
 
-from ddmvar.assimilation.constraints import ConstraintErrors
+from ddmvar.assimilation.background_errors.constraints import ConstraintErrors
 from ddmvar.assimilation.settings import BackgroundErrorSettings
 from ddmvar.evaluation.comparison.perturbations import background_change
 from ddmvar.physics.operator import PhysicsOperator

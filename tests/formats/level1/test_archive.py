@@ -7,11 +7,11 @@ import pytest
 import xarray as xr
 from granules import SECOND, assert_same, granule, read_all, saved
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.level1 import reader
 from ddmvar.formats.level1.archive import Level1Archive
 from ddmvar.formats.level1.describe import describe_level1
 from ddmvar.formats.level1.variables import FileVariables
-from ddmvar.physics.errors import InputError
 
 
 def later(stored, seconds):

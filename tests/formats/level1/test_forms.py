@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 from granules import SECOND, assert_same, columns, granule, read_all, saved
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.level1.archive import Level1Archive
 from ddmvar.formats.level1.decoding import watts_per_square_metre
 from ddmvar.physics import geodesy
-from ddmvar.physics.errors import InputError
 
 SP_POS = ["sp_pos_x", "sp_pos_y", "sp_pos_z"]
 

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 from swath_files import START, swath_of, track, write_ascat_bufr, write_knmi
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.scatterometer.stored import described, write_swath
 from ddmvar.formats.scatterometer.swath import describe_swath, read_swath, time_span
-from ddmvar.physics.errors import InputError
 
 SWATH = swath_of(*track(10, 6, longitude=179.9), wind=(-6, 2), model=(-5, 1))
 

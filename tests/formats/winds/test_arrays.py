@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 from model_winds import POINTS, START, assert_true_wind, at, era5, saved
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.winds.source import open_winds
-from ddmvar.physics.errors import InputError
 
 PACKED = {"dtype": "int16", "scale_factor": 0.001, "add_offset": 4.0, "_FillValue": -32767}
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from model_winds import START, assert_true_wind, at, era5, saved, true_wind
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.winds.source import open_winds
-from ddmvar.physics.errors import InputError
 from ddmvar.physics.grid import Grid
 
 LAMBERT = "+proj=lcc +lat_1=30 +lat_2=60 +lat_0=25 +lon_0={} +R=6370000"

@@ -3,8 +3,8 @@ import json
 import pytest
 from model_winds import era5, saved
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.winds.describe import describe_winds
-from ddmvar.physics.errors import InputError
 
 
 def test_the_description_is_plain_json(tmp_path):

@@ -7,8 +7,8 @@ import pytest
 from grib_files import message, regular_keys, wind_messages, written
 from model_winds import LATITUDES, LONGITUDES, POINTS, START, assert_true_wind, at, true_wind
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.winds.source import available_fields, open_winds
-from ddmvar.physics.errors import InputError
 from ddmvar.physics.grid import Grid
 
 GLOBE = np.arange(0.0, 360, 2)

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from model_winds import LONGITUDES, POINTS, START, assert_true_wind, at, era5, saved, true_wind
 from scipy.interpolate import RegularGridInterpolator
 
+from ddmvar.core.exceptions import InputError
 from ddmvar.formats.winds import arrays, mesh, stores
 from ddmvar.formats.winds.source import available_fields, open_fields, open_winds
-from ddmvar.physics.errors import InputError
 from ddmvar.physics.grid import Grid
 
 

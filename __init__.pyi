@@ -1,0 +1,28 @@
+# The public interface. `__init__.py` reads this list, and imports each name when it is first used.
+from .api.assimilate import assimilate as assimilate
+from .api.background import background as background
+from .api.compare import compare as compare
+from .api.correct_background import correct_background as correct_background
+from .api.demo import demo as demo
+from .api.fit_antenna import fit_antenna as fit_antenna
+from .api.fit_covariance import fit_covariance as fit_covariance
+from .api.fit_structure import fit_structure as fit_structure
+from .api.forward import forward as forward
+from .api.inspect import inspect as inspect
+from .api.plot import plot as plot
+from .api.simulate import simulate as simulate
+from .api.train import generate as generate
+from .api.train import train as train
+from .api.tune import tune as tune
+from .api.verify import verify as verify
+from .assimilation.settings import Settings as Settings
+from .core.exceptions import InputError as InputError
+from .formats.products.run import Run as Run
+from .formats.products.run import open_run as open_run
+from .pipeline.configuration import load_settings as load_settings
+from .pipeline.configuration import save_settings as save_settings
+from .scatterometer.processing import invert_backscatter as invert_backscatter
+from .scatterometer.processing import read_scatterometer as read_scatterometer
+from .scatterometer.processing import select_ambiguities as select_ambiguities
+
+__version__: str

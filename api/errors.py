@@ -1,5 +1,0 @@
-"""The error that callers catch."""
-
-from .physics.errors import InputError
-
-__all__ = ["InputError"]

@@ -1,0 +1,1 @@
+"""Models of B, the covariance of background errors."""

@@ -1,0 +1,76 @@
+"""The increment of one DDM alone, which shows how far background errors spread it (the paper's Figure 5)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...physics.constants import MEAN_EARTH_RADIUS
+from ..cycle import Method, analyse
+from ..quality.screening import Qc, Screened, wind_speed
+
+_REACH = 3.0  # degrees kept either side of the specular point
+EDGE_SHARE = 0.1  # of the peak
+_KM_PER_DEGREE = np.radians(MEAN_EARTH_RADIUS) / 1000
+
+
+@dataclass(frozen=True)
+class Response:
+    east_km: np.ndarray  # (columns,) from the specular point
+    north_km: np.ndarray  # (rows,)
+    increment: np.ndarray  # (rows, columns), of wind speed in m/s
+    peak: float  # m/s
+    width_km: float  # of a disc as large as the area above a tenth of the peak
+
+
+def telling_ddm(screened: Screened, track: np.ndarray, scales: np.ndarray) -> int:
+    """The place among the assimilated DDMs of one that departs clearly from its track, yet is no outlier."""
+    departure = np.abs(screened.ratio / scales[track[screened.accepted]] - 1)
+    speed = wind_speed(screened.background[:, screened.accepted])
+    # Light winds turn from node to node, which would hide the shape of the response.
+    brisk = np.flatnonzero(speed >= np.median(speed))
+    return int(brisk[np.argsort(departure[brisk])[int(0.9 * len(brisk))]])
+
+
+def response(
+    method: Method,
+    background: np.ndarray,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    ddm: int,
+) -> Response:
+    """The arguments are those of `cycle.analyse`. The track's scale is held, since one DDM cannot tell it."""
+    row, grid, one = screened.accepted[ddm], method.grid, slice(ddm, ddm + 1)
+    qc = np.where(np.arange(len(screened.qc)) == row, Qc.ASSIMILATED, Qc.QUALITY_FLAGS)
+    alone = replace(
+        screened,
+        qc=qc,
+        measured=screened.measured[one],
+        modelled=screened.modelled[one],
+        ratio=screened.ratio[one],
+    )
+    held = replace(method, settings=method.settings.replace(ddm={"track_scale_error": 0.0}))
+    increment = analyse(held, background, alone, track, scales).increment
+    change = wind_speed(background + increment) - wind_speed(background)
+
+    latitude, longitude = screened.records.latitude[row], screened.records.longitude[row]
+    north, east = grid.latitudes - latitude, (grid.longitudes - longitude + 180) % 360 - 180
+    rows, columns = _within_reach(north), _within_reach(east)
+    peak, shrink = float(change.flat[np.nanargmax(np.abs(change))]), np.cos(np.radians(latitude))
+    area = (
+        np.count_nonzero(change * np.sign(peak) > EDGE_SHARE * abs(peak))
+        * (grid.step * _KM_PER_DEGREE) ** 2
+        * shrink
+    )
+    return Response(
+        east[columns] * _KM_PER_DEGREE * shrink,
+        north[rows] * _KM_PER_DEGREE,
+        change[np.ix_(rows, columns)],
+        peak,
+        float(2 * np.sqrt(area / np.pi)),
+    )
+
+
+def _within_reach(offsets: np.ndarray) -> np.ndarray:
+    order = np.argsort(offsets)
+    return order[np.abs(offsets[order]) <= _REACH]

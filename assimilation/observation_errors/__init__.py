@@ -1,0 +1,1 @@
+"""Models of R, the covariance of observation errors."""

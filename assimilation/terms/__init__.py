@@ -1,0 +1,1 @@
+"""The observation terms of the cost function."""

@@ -1,0 +1,1 @@
+"""Receiver antenna patterns."""

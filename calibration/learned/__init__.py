@@ -1,0 +1,1 @@
+"""The slope law and power offsets that measured DDMs teach the operator."""

@@ -1,0 +1,1 @@
+"""Sweeps of weights and error models."""

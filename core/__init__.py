@@ -1,0 +1,1 @@
+"""What has no science in it."""

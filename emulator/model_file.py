@@ -1,0 +1,182 @@
+"""A trained emulator and its file: safetensors weights, with a card in the metadata. Nothing is unpickled."""
+
+import hashlib
+import json
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+import safetensors.torch
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from ..core.exceptions import InputError
+from ..physics import constants, scattering
+from .layout import TRAITS
+from .network import MAX_WIDTH, KernelNetwork
+
+FORMAT, VERSION = "emulator", 1
+SHIPPED = Path(__file__).with_name("shipped.safetensors")
+_MAX_BYTES = 64 * 2**20
+_RETRAIN = "train a model with `ddmvar train`, or use the physics operator"
+
+PHYSICS = {
+    "delays": constants.DELAYS,
+    "dopplers": constants.DOPPLERS,
+    "wavelength": constants.WAVELENGTH,
+    "chip_length": constants.CHIP_LENGTH,
+    "coherent_time": constants.COHERENT_TIME,
+    "calm_slope_variance": scattering.CALM_VARIANCE,
+    "slope_variance_rise": scattering.VARIANCE_RISE,
+    "low_kink": scattering.LOW_KINK,
+    "high_kink": scattering.HIGH_KINK,
+    "storm_slope": scattering.STORM_SLOPE,
+}
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Spread(_Strict):
+    """Of a relative error over cases, as fractions."""
+
+    median: float
+    p99: float
+    worst: float
+
+
+class Errors(_Strict):
+    """Against the physics, on pairs held out of training and on bins above 10 % of the peak."""
+
+    cases: int
+    fallback_share: float
+    ddm: Spread  # this and the next two are over the cases that the emulator serves
+    tangent: Spread
+    jacobian: Spread
+
+
+class Card(_Strict):
+    """What a model was trained for, and how well it does."""
+
+    width: Annotated[int, Field(ge=1, le=MAX_WIDTH)]
+    physics: dict[str, float]
+    grid_step: Annotated[float, Field(gt=0)]  # degrees
+    domain: dict[str, tuple[float, float]]  # the lowest and highest value of each of TRAITS
+    training: dict[str, int]
+    errors: Errors | None = None
+
+    @field_validator("domain")
+    @classmethod
+    def _limits_every_trait(cls, domain: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        if domain.keys() != set(TRAITS):
+            raise ValueError(f"it must limit {', '.join(TRAITS)}")
+        return domain
+
+
+@dataclass(frozen=True)
+class Model:
+    """Weights with their card. `name` is used in messages."""
+
+    network: KernelNetwork
+    card: Card
+    name: str = "the new model"
+    file_hash: str = ""  # SHA-256, if it came from a file
+
+    @classmethod
+    def load(cls, path: str | Path = SHIPPED) -> Self:
+        """Read a model file; the shipped one by default."""
+        content = _content(Path(path))
+        card = _card(content, path)
+        network = KernelNetwork.blank(card.width)
+        try:
+            network.load_state_dict(safetensors.torch.load(content))
+        except (RuntimeError, safetensors.SafetensorError):
+            raise InputError(
+                f"{path} is cut short, or its weights are not those of its card; copy it again"
+            ) from None
+        if not all(weights.isfinite().all() for weights in network.state_dict().values()):
+            raise InputError(f"{path} holds weights that are not finite; {_RETRAIN}")
+        return cls(network.requires_grad_(False), card, str(path), hashlib.sha256(content).hexdigest())
+
+    def to_bytes(self) -> bytes:
+        """The content of its file."""
+        weights = {name: tensor.detach().cpu() for name, tensor in self.network.state_dict().items()}
+        header = {"ddmvar_format": FORMAT, "ddmvar_format_version": str(VERSION)}
+        return safetensors.torch.save(weights, header | {"card": self.card.model_dump_json()})
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """The lowest and the highest value of each trait, (2, traits)."""
+        return np.array([self.card.domain[name] for name in TRAITS], np.float32).T.copy()
+
+    def serves_grid(self, grid_step: float) -> bool:
+        """A coarser grid only makes winds smoother; a finer one holds detail that the samples would miss."""
+        return grid_step >= self.card.grid_step * (1 - 1e-6)
+
+    def require_fit(self, grid_step: float) -> None:
+        """Raise unless the model suits this version's physics and a grid of `grid_step` degrees."""
+        for setting, value in PHYSICS.items():
+            trained = self.card.physics.get(setting, math.nan)
+            if not math.isclose(trained, value, rel_tol=1e-9):
+                raise InputError(
+                    f"{self.name} was trained for {setting} = {trained:g}, but this ddmvar's physics has "
+                    f"{value:g}; {_RETRAIN}"
+                )
+        if not self.serves_grid(grid_step):
+            raise InputError(
+                f"{self.name} was trained for grid steps of {self.card.grid_step:g} degrees or more, and the "
+                f"run has {grid_step:g}; train a model on pairs from `ddmvar generate --grid-step "
+                f"{grid_step:g}`, or use the physics operator"
+            )
+
+
+ModelLike = Model | str | Path | None
+
+
+def as_model(model: ModelLike) -> Model:
+    """A loaded model as it is, a path read, or the shipped model for None."""
+    if isinstance(model, Model):
+        return model
+    return _shipped() if model is None else Model.load(model)
+
+
+@cache
+def _shipped() -> Model:
+    return Model.load()
+
+
+def _content(path: Path) -> bytes:
+    if not path.is_file():
+        raise InputError(f"{path} is not a file; give a model written by `ddmvar train`")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path} is too large to be an emulator; give a model written by `ddmvar train`")
+    return path.read_bytes()
+
+
+def _card(content: bytes, path: str | Path) -> Card:
+    # The library gives metadata only for a path, and the bytes that were hashed should be the bytes used.
+    try:
+        metadata = dict(json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])["__metadata__"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        metadata = {}
+    if metadata.get("ddmvar_format") != FORMAT:
+        raise InputError(
+            f"{path} is not a ddmvar emulator in safetensors format; give a model written by `ddmvar train`"
+        )
+    if (version := metadata.get("ddmvar_format_version")) != str(VERSION):
+        raise InputError(
+            f"{path} has version {version} of the emulator format, and this ddmvar reads version {VERSION}; "
+            "upgrade ddmvar"
+        )
+    try:
+        card = Card.model_validate_json(metadata.get("card", ""))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "JSON"
+        raise InputError(f"{path} has a damaged card ({place}: {first['msg']}); {_RETRAIN}") from None
+    if card.errors is None:
+        raise InputError(f"{path} states no measured errors; {_RETRAIN}")
+    return card

@@ -1,0 +1,73 @@
+"""Which kind a file most resembles, so that the right reader says what is wrong with it."""
+
+from pathlib import Path
+
+import netCDF4
+
+from ...core.exceptions import InputError
+from ...formats.files.containers import NETCDF_LOCK, open_member, unpacked
+from ...formats.files.inputs import is_zarr_store
+from ...formats.products.run_folder import MANIFEST, cycle_files
+from ...formats.scatterometer.swath import is_swath
+
+LEVEL1, LEVEL2, WINDS, SWATH = "CYGNSS Level 1", "CYGNSS Level 2", "model winds", "scatterometer"
+RUN, RECORD, SETTINGS = "run", "ddmvar record", "settings"
+MODEL, CHECKPOINT, COEFFICIENTS = "emulator model", "training checkpoint", "error model coefficients"
+
+OUR_NETCDF = {
+    "analysis": "analysis",
+    "antenna": "antenna patterns",
+    "background": "gridded background",
+    "covariance": COEFFICIENTS,
+    "erastar": "corrected background",
+    "forward": "modelled DDMs",
+    "pairs": "training pairs",
+    "structure": "structure functions",
+    "swath": SWATH,
+    "tracks": "analysis along tracks",
+}
+"""Kinds by the `ddmvar_format` of a file."""
+
+_BY_SUFFIX = {".toml": SETTINGS, ".json": RECORD, ".safetensors": MODEL, ".ckpt": CHECKPOINT}
+_LEVEL1_MARKS = {"ddm_timestamp_utc", "power_analog", "brcs", "raw_counts", "sp_lat", "ddm_snr"}
+_LEVEL2_MARKS = {"sample_time", "fds_sample_flags", "sample_flags", "fds_nbrcs_wind_speed"}
+
+
+def is_run_folder(path: Path) -> bool:
+    return (path / MANIFEST).is_file() or (path.is_dir() and bool(cycle_files(path, "tracks")))
+
+
+def kind_of(path: Path) -> str:
+    """By content where that tells, else by suffix. InputError for what is no data file at all."""
+    if path.is_dir():
+        return WINDS if is_zarr_store(path) else RUN
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(10)
+        if head.startswith(b"MATLAB"):
+            return COEFFICIENTS
+        if head[4:] == b'\0\0\0\0{"':  # the length of a safetensors header, and its start
+            return MODEL
+        if head and path.suffix.lower() in _BY_SUFFIX:
+            return _BY_SUFFIX[path.suffix.lower()]
+    with unpacked(path) as members:
+        if members[0].kind != "netcdf":
+            return SWATH if members[0].kind == "bufr" else WINDS
+        with NETCDF_LOCK, open_member(members[0]) as dataset:
+            return _netcdf_kind(dataset, path)
+
+
+def _netcdf_kind(file: netCDF4.Dataset, path: Path) -> str:
+    name = str(getattr(file, "ddmvar_format", ""))
+    if name in OUR_NETCDF:
+        return OUR_NETCDF[name]
+    if name and not name.startswith("simulated_"):  # Those are in their providers' layouts.
+        raise InputError(
+            f"{path} is in a format, {name[:40]!r}, that this ddmvar does not know; upgrade ddmvar"
+        )
+    if is_swath(file):
+        return SWATH
+    level1, level2 = (len(marks & file.variables.keys()) for marks in (_LEVEL1_MARKS, _LEVEL2_MARKS))
+    if level2 > level1:
+        return LEVEL2
+    return LEVEL1 if level1 or "prn_code" in file.variables else WINDS

@@ -1,0 +1,54 @@
+"""How many of a Level 1 file's DDMs pass each QC test, counted one cycle at a time."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...assimilation.quality.screening import Qc, count_reasons, screen, screen_metadata, yield_table
+from ...assimilation.settings import Settings
+from ...formats.level1.archive import Level1Archive
+from ...formats.level1.granule import Granule
+from ...physics.observations import Records
+from ...pipeline.configuration import make_operator
+from ...pipeline.plan import Sources, analysis_grid, cycle_length, cycle_starts, open_background, period
+from ...pipeline.stream import inside
+
+
+class YieldCounter:
+    """Without a background, only the tests that need neither winds nor maps are run and listed."""
+
+    def __init__(self, settings: Settings, background: Sources | None) -> None:
+        self.settings = settings
+        self._winds = None if background is None else open_background(background, settings)
+        if self._winds:
+            self._grid, self._operator = analysis_grid(self._winds, settings), make_operator(settings)
+
+    def count(self, path: Path) -> dict[str, Any]:
+        """The `yields` of the tests that were run, and the names of the `tests_not_run`."""
+        counts, length = Counter[str](), cycle_length(self.settings)
+        with Level1Archive([Granule.scan(path)]) as archive:
+            first, last = period(archive.spans, self.settings)
+            for start in cycle_starts(max(first, archive.start), min(last, archive.end), self.settings):
+                records = archive.read(start, start + length)
+                records = inside(records, self.settings.region)
+                if len(records):
+                    counts.update(count_reasons(self._screen(archive, records, start + length // 2)))
+        skipped = [test.name.lower() for test in Qc if not self._runs(test)]
+        return {
+            "yields": [row for row in yield_table(counts) if row["test"] not in skipped],
+            "tests_not_run": skipped,
+        }
+
+    def _runs(self, test: Qc) -> bool:
+        if test == Qc.QUALITY_FLAGS:
+            return self.settings.qc.quality_flags
+        return self._winds is not None or test < Qc.NO_BACKGROUND
+
+    def _screen(self, archive: Level1Archive, records: Records, centre: np.datetime64) -> np.ndarray:
+        if self._winds and self._winds.covers(centre):
+            wind = self._winds.on_grid(centre, self._grid)
+            return screen(records, archive.read_power, self._operator, self._grid, wind, self.settings).qc
+        qc = screen_metadata(records, self.settings.qc)
+        return np.where(qc == Qc.ASSIMILATED, Qc.NO_BACKGROUND, qc) if self._winds else qc

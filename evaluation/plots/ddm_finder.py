@@ -1,0 +1,139 @@
+"""Finding a DDM or a track in a Level 1 file, as the analysis would see it, for a picture."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import map_coordinates
+
+from ...assimilation.quality.bins import informative_bins
+from ...assimilation.quality.screening import Qc, model_ddms, wind_speed
+from ...assimilation.settings import Settings
+from ...core.exceptions import InputError
+from ...core.times import stamp
+from ...formats.files.inputs import PathLike
+from ...physics.constants import BINS, DELAYS, DOPPLERS
+from ...pipeline.plan import Sources, plan_run
+from ...pipeline.stream import Cycle, CycleStream
+from .ddms import DdmView, TrackView
+
+SEQUENCE = 25  # DDMs behind a sample covariance, as in the paper
+_FEWEST_IN_SEQUENCE = 5
+
+
+class DdmFinder:
+    """Screens only the cycles that it has to."""
+
+    def __init__(self, level1: PathLike | xr.Dataset, background: Sources, settings: Settings) -> None:
+        self.settings = settings
+        self._plan = plan = plan_run(level1, background, settings)
+        assert plan.archive is not None, "there is nothing else to plan for"
+        self._archive, self.paths = plan.archive, plan.paths
+        if len(self._archive.names) > 1:
+            raise InputError(f"{len(self._archive.names)} Level 1 files were named; plot one at a time")
+        self._name = self._archive.names[0]
+        self._stream = CycleStream(plan)
+        self._starts = plan.starts[[plan.winds.covers(start + plan.length // 2) for start in plan.starts]]
+
+    def ddm(self, sample: int | None, channel: int | None) -> tuple[DdmView, Cycle, int]:
+        """A record, its cycle and its row there; by default the middle of a long track."""
+        with closing(self._stream):
+            cycle, row = self._typical(channel) if sample is None else self._record(sample, channel)
+            record, grid = cycle.screened.records[row : row + 1], self._plan.grid
+            measured = self._archive.read_power(record)
+        modelled = model_ddms(
+            self._stream.method.operator, record.geometry, grid, wind_speed(cycle.background)
+        )[0]
+        verdict = Qc(cycle.screened.qc[row])
+        outcome = f"rejected: {verdict.name.lower().replace('_', ' ')}" if verdict else "assimilated"
+        where = f"sample {record.sample[0]}, channel {record.channel[0]}"
+        if not np.isfinite(modelled).all():
+            raise InputError(f"{self._name} at {where} cannot be modelled ({outcome}); choose another DDM")
+        title = (
+            f"CYGNSS {record.geometry.spacecraft[0]}, PRN {record.geometry.prn[0]}, "
+            f"{stamp(record.time[0]).replace('T', ' ')} UTC, {where}"
+            f"\nbackground {np.hypot(*cycle.screened.background[:, row]):.1f} m/s, "
+            f"incidence {record.incidence[0]:.0f}°, SNR {record.snr[0]:.1f} dB, {outcome}"
+        )
+        bins = informative_bins(measured, modelled, self.settings.ddm).reshape(DELAYS, DOPPLERS)
+        scale = float(cycle.tracks.scale[cycle.track[row]])
+        view = DdmView(title, self._archive.simulated, record.geometry, measured[0], modelled[0], scale, bins)
+        return view, cycle, row
+
+    def track(self, identifier: int | None) -> TrackView:
+        """A whole track; by default the longest in the first cycle that has any."""
+        with closing(self._stream):
+            if identifier is None:
+                cycle, row = self._typical(None)
+                identifier = int(cycle.tracks.identifier[cycle.track[row]])
+            parts = list(self._track_parts(identifier))
+        if not sum(len(part[0]) for part in parts):
+            raise InputError(
+                f"{self._name} has no track {identifier} with assimilated DDMs; "
+                "`ddmvar forward` lists its tracks"
+            )
+        time, measured, modelled, scale = map(np.concatenate, zip(*parts, strict=True))
+        title = f"Track {identifier}: CYGNSS {identifier // 100 % 100}, PRN {identifier % 100}"
+        return TrackView(title, self._archive.simulated, time, measured, modelled, float(scale[0]))
+
+    def _typical(self, channel: int | None) -> tuple[Cycle, int]:
+        for cycle in map(self._stream.cycle, self._starts):
+            rows = cycle.screened.accepted
+            rows = rows if channel is None else rows[cycle.screened.records.channel[rows] == channel]
+            if len(rows):
+                rows = rows[cycle.track[rows] == np.bincount(cycle.track[rows]).argmax()]
+                return cycle, int(rows[len(rows) // 2])
+        where = "" if channel is None else f" in channel {channel}"
+        raise InputError(
+            f"no DDM of {self._name}{where} passes quality control; "
+            "see why with `ddmvar inspect --background`"
+        )
+
+    def _record(self, sample: int, channel: int | None) -> tuple[Cycle, int]:
+        for start in self._starts:
+            if sample not in self._archive.read(start, start + self._plan.length).sample:
+                continue
+            cycle = self._stream.cycle(start)
+            records = cycle.screened.records
+            rows = np.flatnonzero(
+                (records.sample == sample) & ((records.channel == channel) | (channel is None))
+            )
+            if len(rows):
+                return cycle, int(rows[np.argmax(cycle.screened.qc[rows] == Qc.ASSIMILATED)])
+        samples, channels = self._archive.shapes[0]
+        where = f"sample {sample}" + ("" if channel is None else f", channel {channel}")
+        raise InputError(
+            f"{self._name} has no DDM at {where} in the background's period; "
+            f"it has {samples:,} samples of {channels} channels, counted from 0, some idle"
+        )
+
+    def _track_parts(self, identifier: int) -> Iterator[tuple[np.ndarray, ...]]:
+        """Cycle by cycle: times, the measured and modelled power at the specular point, and the scale."""
+        ends = (self._starts + self._plan.length).astype("datetime64[s]").astype(np.int64)
+        for cycle in map(self._stream.cycle, self._starts[ends > identifier // 10_000]):
+            if identifier not in cycle.tracks.identifier:
+                return
+            screened, track = cycle.screened, cycle.track[cycle.screened.accepted]
+            own = np.flatnonzero(cycle.tracks.identifier[track] == identifier)
+            records = screened.records[screened.accepted[own]]
+            # The nearest bin would jump in power whenever the specular point drifts into the next one.
+            place = own, records.geometry.sp_row, records.geometry.sp_col
+            powers = (
+                map_coordinates(maps, place, order=1, mode="nearest") if len(own) else np.zeros(0)
+                for maps in (screened.measured, screened.modelled)
+            )
+            yield records.time, *powers, cycle.tracks.scale[track[own]]
+
+
+def residuals_around(cycle: Cycle, row: int) -> np.ndarray:
+    """Measured minus scaled model (n, 187) in watts, for a record's neighbours on its track; none if too few.
+
+    The maps themselves would vary mostly by the drift of the specular point through the bins.
+    """
+    accepted = cycle.screened.accepted
+    own = np.flatnonzero(cycle.track[accepted] == cycle.track[row])
+    nearest = own[np.argsort(np.abs(accepted[own] - row), kind="stable")[:SEQUENCE]]
+    kept = nearest if len(nearest) >= _FEWEST_IN_SEQUENCE else nearest[:0]
+    modelled = cycle.screened.modelled[kept] * cycle.tracks.scale[cycle.track[row]]
+    return (cycle.screened.measured[kept] - modelled).reshape(-1, BINS)

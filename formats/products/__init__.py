@@ -1,0 +1,1 @@
+"""The files that ddmvar writes, each reader beside its writer."""

@@ -1,0 +1,1 @@
+"""Takes files through cycles to files."""

@@ -1,0 +1,1 @@
+"""Observations other than DDMs, as terms for one cycle after another."""

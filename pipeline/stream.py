@@ -1,0 +1,104 @@
+"""A walk through the cycles of a plan that reads and screens each of them once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..assimilation.cycle import Analysis, Method, analyse
+from ..assimilation.quality.screening import Screened, screen
+from ..assimilation.tracks import MAX_FOLLOWED, Tracks, pair_numbers, whole_tracks
+from ..core.regions import in_region
+from ..formats.level1.archive import no_records
+from ..physics.constants import DELAYS, DOPPLERS
+from ..physics.observations import Records
+from .configuration import make_method
+from .plan import Plan
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """All that the analysis of one cycle starts from."""
+
+    start: np.datetime64
+    centre: np.datetime64
+    background: np.ndarray  # (2, rows, columns), m/s
+    screened: Screened
+    track: np.ndarray  # of each record, an index into `tracks`
+    tracks: Tracks  # whole, also where they run on into other cycles
+
+
+class CycleStream:
+    """Ask for cycles in the order of time. Only the few that the present tracks run into are held."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.method = make_method(plan.settings, plan.grid)
+        self._ahead: dict[np.datetime64, tuple[np.ndarray, Screened, np.ndarray]] = {}
+        self._parts: dict[np.datetime64, Tracks] = {}
+
+    def cycle(self, start: np.datetime64) -> Cycle:
+        """InputError if the background does not cover it."""
+        self._ahead = {
+            time: held
+            for time, held in self._ahead.items()
+            if start <= time <= start + MAX_FOLLOWED + self.plan.length
+        }
+        self._parts = {
+            time: part for time, part in self._parts.items() if abs(start - time) < np.timedelta64(1, "D")
+        }
+        background, screened, track = self._ahead.pop(start) if start in self._ahead else self._screen(start)
+        tracks = whole_tracks(
+            start, self.plan.length, lambda time: self._track_parts(time, keep=bool(time > start))
+        )
+        return Cycle(start, start + self.plan.length // 2, background, screened, track, tracks)
+
+    def analyse(self, cycle: Cycle, method: Method | None = None) -> Analysis:
+        """Another `method` may differ in its weights, error models and solver, but not in QC or bins."""
+        method = method or self.method
+        window = cycle.start, cycle.start + self.plan.length, self.plan.grid, cycle.background
+        terms = [
+            term
+            for section, feed in self.plan.feeds.items()
+            for term in feed.terms(*window, getattr(method.settings, section))
+        ]
+        return analyse(method, cycle.background, cycle.screened, cycle.track, cycle.tracks.scale, terms)
+
+    def close(self) -> None:
+        if self.plan.archive:
+            self.plan.archive.close()
+
+    def _track_parts(self, start: np.datetime64, *, keep: bool) -> Tracks:
+        if start not in self._parts:
+            records = self._records(start)
+            if len(records) and self.plan.winds.covers(start + self.plan.length // 2):
+                held = self._screen(start, records)
+                if keep:
+                    self._ahead[start] = held
+            else:
+                none = np.zeros(0, int)
+                self._parts[start] = Tracks.of(pair_numbers(records), records.time, none, none)[0]
+        return self._parts[start]
+
+    def _screen(
+        self, start: np.datetime64, records: Records | None = None
+    ) -> tuple[np.ndarray, Screened, np.ndarray]:
+        plan = self.plan
+        background = plan.winds.on_grid(start + plan.length // 2, plan.grid)
+        records = self._records(start) if records is None else records
+        read_power = plan.archive.read_power if plan.archive else lambda _: np.zeros((0, DELAYS, DOPPLERS))
+        screened = screen(records, read_power, self.method.operator, plan.grid, background, plan.settings)
+        self._parts[start], track = Tracks.of(
+            pair_numbers(records), records.time, screened.accepted, screened.ratio
+        )
+        return background, screened, track
+
+    def _records(self, start: np.datetime64) -> Records:
+        if not self.plan.archive:
+            return no_records()
+        records = self.plan.archive.read(start, start + self.plan.length)
+        return inside(records, self.plan.settings.region)
+
+
+def inside(records: Records, region: tuple[float, float, float, float] | None) -> Records:
+    """The records in a region, or all of them if there is none."""
+    return records[in_region(records.latitude, records.longitude, region)] if region else records

@@ -1,0 +1,94 @@
+"""The summary of a run, from the figures of its cycles."""
+
+import math
+from collections import Counter, defaultdict
+from typing import Any
+
+from ..assimilation.diagnostics.audit import TOLERATED_SHARE
+from ..assimilation.quality.screening import yield_table
+from ..assimilation.solver import CONVERGED
+from .execution import Figures
+
+
+def summarise(
+    cycles: list[Figures], resumed: list[Figures], file_problems: list[str], seconds: float
+) -> dict[str, Any]:
+    """`cycles` were worked on in those seconds, and `resumed` were on disk before."""
+    everything = sorted(cycles + resumed, key=lambda figures: figures["time"])
+    done = [figures for figures in everything if "failed" not in figures]
+    qc, served, audit = (
+        _total(done, "qc"),
+        _total(done, "served"),
+        _audit([figures["audit"] for figures in done]),
+    )
+    read_problems = [problem for figures in done for problem in figures["problems"]]
+    summary = {
+        "cycles": len(everything),
+        "resumed_cycles": len(resumed),
+        "failed_cycles": [figures["time"] for figures in everything if "failed" in figures],
+        "unconverged_cycles": [
+            figures["time"] for figures in done if figures["solver"]["stop"] not in CONVERGED
+        ],
+        "ddms": sum(qc.values()),
+        "assimilated": qc.get("assimilated", 0),
+        "other_observations": _total(done, "other_observations"),
+        "served": served,
+        "yields": yield_table(qc),
+        "audit": audit,
+        "seconds": seconds,
+        "ddms_per_second": sum(map(assimilated, cycles)) / seconds,
+        "problems": list(dict.fromkeys(file_problems + read_problems)) + _failures(everything),
+    }
+    return summary | {"warnings": _warnings(summary)}
+
+
+def assimilated(figures: Figures) -> int:
+    return figures["qc"]["assimilated"] if "qc" in figures else 0
+
+
+def _total(cycles: list[Figures], key: str) -> dict[str, int]:
+    total = Counter[str]()
+    for figures in cycles:
+        total.update(figures[key])
+    return dict(total)
+
+
+def _audit(audits: list[dict[str, Any]]) -> dict[str, Any] | None:
+    checked = sum(audit["checked"] for audit in audits)
+    if not checked:
+        return None
+    return {
+        "checked": checked,
+        "rms_error": math.sqrt(sum(audit["sum_of_squares"] for audit in audits) / checked),
+        "largest_error": max(audit["largest"] for audit in audits),
+        "stated_error": audits[0]["stated_error"],
+        "above_stated_error": sum(audit["above_stated_error"] for audit in audits),
+    }
+
+
+def _failures(cycles: list[Figures]) -> list[str]:
+    times = defaultdict(list)
+    for figures in cycles:
+        if "failed" in figures:
+            times[figures["failed"]].append(figures["time"])
+    return [
+        f"the cycle at {first}{f' and {len(others)} more' if others else ''} failed: {cause}"
+        for cause, (first, *others) in times.items()
+    ]
+
+
+def _warnings(summary: dict[str, Any]) -> list[str]:
+    warnings, audit = [], summary["audit"]
+    if audit and audit["above_stated_error"] > TOLERATED_SHARE * audit["checked"]:
+        warnings.append(
+            f"{audit['above_stated_error']} of {audit['checked']} checked DDMs differ from "
+            f"the physics by more than the model's stated {audit['stated_error']:.2%} (at worst "
+            f"{audit['largest_error']:.2%}); use --operator physics, or train on these data"
+        )
+    if summary["ddms"] and not summary["assimilated"]:
+        warnings.append(f"none of the {summary['ddms']:,} DDMs passed quality control; see the yields")
+    if late := summary["unconverged_cycles"]:
+        warnings.append(
+            f"the solver stopped short of its tolerance in {len(late)} cycles, first at {late[0]}"
+        )
+    return warnings
