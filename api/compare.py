@@ -24,7 +24,8 @@ from ..formats.products.run_folder import cycle_files, write_record
 from ..physics.antenna import synthetic_patterns
 from ..physics.observations import Geometry, Records
 from ..pipeline.case_sampling import sample_cases
-from ..pipeline.configuration import SettingsLike, load_antenna, load_settings
+from ..pipeline.configuration import SettingsLike, load_settings
+from ..pipeline.operators import load_antenna
 from ..pipeline.plan import Plan, Sources, period, plan_run
 from ..pipeline.stream import inside
 from ..training.cases import CYGNSS_RANGES, Cases

@@ -30,9 +30,10 @@ from ..formats.products.forward import Column, ForwardWriter
 from ..formats.winds.footprint import in_words
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
-from ..pipeline.configuration import SettingsLike, load_settings, make_operator, named_files
+from ..pipeline.configuration import SettingsLike, load_settings, named_files
 from ..pipeline.cycle_output import OPERATOR_ATTRIBUTES, TRACK_ATTRIBUTES
 from ..pipeline.execution import one_thread
+from ..pipeline.operators import make_operator
 from ..pipeline.plan import Sources, analysis_grid, cycle_length, cycle_starts, open_background, period
 from ..pipeline.stream import inside
 

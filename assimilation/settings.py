@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
     ValidationError,
@@ -18,7 +17,9 @@ from pydantic import (
 
 from ..core.exceptions import InputError
 from ..core.regions import parse_region
+from ..core.settings import Count, NotNegative, Number, Positive, Section, Share
 from ..core.times import parse_time
+from ..physics.settings import OperatorSettings
 
 FORMAT_VERSION = 1
 
@@ -26,6 +27,11 @@ FORMAT_VERSION = 1
 DDM_WEIGHTS = {
     "paper": {"scale": 1 / 4, "model-diagonal": 1 / 16, "model": 1.0},
     "default": {"scale": 0.75, "model-diagonal": 0.75, "model": 12.0},
+}
+_JOINT = {
+    "background_error": {"gradient_growth": 0.0},
+    "scatterometer": {"first_guess_limit": 0.0},
+    "level2": {"first_guess_limit": 0.0},
 }
 _PAPER = {
     "ddm": {"bins_from": "observation", "track_scale_error": 0.0},
@@ -48,19 +54,9 @@ def _utc(value: Any) -> datetime:
 
 Time = Annotated[datetime, BeforeValidator(_utc)]
 Region = Annotated[tuple[float, float, float, float], BeforeValidator(parse_region)]
-# Strict, so that `true` is not taken for 1.
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[Number, Field(gt=0)]
-NotNegative = Annotated[Number, Field(ge=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Count = Annotated[int, Field(strict=True, ge=1)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class QcSettings(_Section):
+class QcSettings(Section):
     """The tests of the paper's Table 1."""
 
     quality_flags: bool = True
@@ -78,7 +74,7 @@ class QcSettings(_Section):
         return self
 
 
-class DdmSettings(_Section):
+class DdmSettings(Section):
     """Which bins are used, and how far they are trusted."""
 
     weight: Positive = DDM_WEIGHTS["default"]["scale"]  # in the paper's units, at 1 Hz
@@ -99,7 +95,7 @@ class DdmSettings(_Section):
         return self
 
 
-class BackgroundErrorSettings(_Section):
+class BackgroundErrorSettings(Section):
     """The paper's constraint weights, or structure functions."""
 
     model: Literal["constraints", "gaussian", "fitted"] = "constraints"
@@ -112,6 +108,9 @@ class BackgroundErrorSettings(_Section):
     potential_length_km: Positive = 200.0
     divergent_share: Share = 0.5
     functions: Path | None = None
+    # Errors grow by sqrt(1 + (this x G)^2) for a gradient G of the background's wind in m/s per 100 km.
+    # None takes the value in `functions` if it has one, and otherwise that of real ASCAT.
+    gradient_growth: NotNegative | None = None
 
     @model_validator(mode="after")
     def _has_functions(self) -> Self:
@@ -120,18 +119,20 @@ class BackgroundErrorSettings(_Section):
         return self
 
 
-class ScatterometerSettings(_Section):
+class ScatterometerSettings(Section):
     error: Positive = 1.0  # m/s per component
     weight: Positive = 1.0
     ambiguous: bool = True  # use all of a cell's solutions where the file has them
+    first_guess_limit: NotNegative = 5.0  # standard deviations of the innovation; 0 accepts every cell
 
 
-class Level2Settings(_Section):
+class Level2Settings(Section):
     error: Positive = 2.0  # m/s
     weight: Positive = 0.25  # at 1 Hz, four retrievals share each 25 km
+    first_guess_limit: NotNegative = 5.0  # as for scatterometers
 
 
-class SolverSettings(_Section):
+class SolverSettings(Section):
     scheme: Literal["joint", "sequential"] = "joint"
     gradient_tolerance: NotNegative = 0.0  # largest component, in the paper's units
     step_tolerance: NotNegative = 0.02  # m/s
@@ -140,14 +141,11 @@ class SolverSettings(_Section):
     max_evaluations: Count = 50
 
 
-class Settings(_Section):
+class Settings(OperatorSettings):
     """All settings of an analysis. The preset supplies those that are not given."""
 
     format_version: Count = FORMAT_VERSION
-    preset: Literal["default", "paper"] = "default"
-    operator: Literal["emulator", "physics"] = "emulator"
-    model: Path | None = None
-    antenna: Path | None = None
+    preset: Literal["default", "joint", "paper"] = "default"
     audit_share: Share = 0.01
     start: Time | None = None
     end: Time | None = None
@@ -155,6 +153,7 @@ class Settings(_Section):
     grid_step: Annotated[Number, Field(ge=0.02, le=2)] = 0.125  # degrees
     cycle_minutes: Count = 20
     grids: bool = True
+    stated_errors: bool = True
     u_var: str | None = None
     v_var: str | None = None
     qc: QcSettings = QcSettings()
@@ -225,7 +224,8 @@ def _preset_values(given: Mapping[str, Any]) -> dict[str, Any]:
     ddm = {"weight": DDM_WEIGHTS[preset].get(chosen("ddm", "error_model"), DDM_WEIGHTS[preset]["scale"])}
     if chosen("solver", "scheme") == "sequential":
         ddm["track_scale_error"] = 0.0
-    return merged(_PAPER if preset == "paper" else {}, {"ddm": ddm})
+    released = _JOINT if given.get("preset") in ("joint", "paper") else {}
+    return merged(merged(released, _PAPER if preset == "paper" else {}), {"ddm": ddm})
 
 
 def _explain(problem: Mapping[str, Any]) -> str:
@@ -245,7 +245,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
 def _nearest_key(wrong: str) -> str:
     keys = list(Settings.model_fields)
     for name, field in Settings.model_fields.items():
-        if isinstance(field.default, _Section):
+        if isinstance(field.default, Section):
             keys += [f"{name}.{key}" for key in type(field.default).model_fields]
 
     def likeness(key: str) -> float:

@@ -11,14 +11,19 @@ from ..assimilation.settings import FORMAT_VERSION, DdmSettings, Settings, merge
 from ..core.exceptions import InputError
 from ..formats.files.inputs import PathLike
 from ..formats.products.settings import read_toml, write_toml
-from ..physics.antenna import AntennaPatterns
 from ..physics.grid import Grid
-from ..physics.operator import PhysicsOperator
 from ..physics.protocol import DdmOperator
+from .operators import make_operator
 
 SettingsLike = Settings | PathLike | None
 
-_FILE_KEYS = (("model",), ("antenna",), ("ddm", "coefficients"), ("background_error", "functions"))
+_FILE_KEYS = (
+    ("model",),
+    ("antenna",),
+    ("calibration",),
+    ("ddm", "coefficients"),
+    ("background_error", "functions"),
+)
 
 
 def load_settings(settings: SettingsLike = None, **changes: Any) -> Settings:
@@ -57,27 +62,14 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def named_files(settings: Settings) -> list[Path]:
     """The model, pattern, coefficient and structure files that the settings name."""
-    named = (settings.model, settings.antenna, settings.ddm.coefficients, settings.background_error.functions)
+    named = (
+        settings.model,
+        settings.antenna,
+        settings.calibration,
+        settings.ddm.coefficients,
+        settings.background_error.functions,
+    )
     return [path for path in named if path is not None]
-
-
-def make_operator(settings: Settings) -> DdmOperator:
-    antenna = load_antenna(settings)
-    if settings.operator == "physics":
-        return PhysicsOperator(antenna)
-    from ..emulator.operator import EmulatorOperator
-
-    operator = EmulatorOperator(settings.model, antenna)
-    operator.require_fit(settings.grid_step)
-    return operator
-
-
-def load_antenna(settings: Settings) -> AntennaPatterns | None:
-    if settings.antenna is None:
-        return None
-    from ..formats.products.antenna import read_antenna
-
-    return read_antenna(settings.antenna)
 
 
 def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = None) -> Method:

@@ -11,7 +11,7 @@ from ...assimilation.settings import Settings
 from ...formats.level1.archive import Level1Archive
 from ...formats.level1.granule import Granule
 from ...physics.observations import Records
-from ...pipeline.configuration import make_operator
+from ...pipeline.operators import make_operator
 from ...pipeline.plan import Sources, analysis_grid, cycle_length, cycle_starts, open_background, period
 from ...pipeline.stream import inside
 
