@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,9 @@ class Analysis:
     scales: np.ndarray  # of each track, as solved for
     outcome: Outcome
     other_observations: dict[str, int]  # how many of each kind but DDMs were used
+    columns: dict[str, np.ndarray] = field(default_factory=dict)  # further results, one value a record
+    fields: dict[str, np.ndarray] = field(default_factory=dict)  # further results, (rows, columns)
+    diagnostics: dict[str, Any] = field(default_factory=dict)  # of the innovations, as JSON can hold them
 
 
 def analyse(

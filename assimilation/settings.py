@@ -22,6 +22,8 @@ from ..core.times import parse_time
 from ..physics.settings import OperatorSettings
 
 FORMAT_VERSION = 1
+METHOD_VERSION = {"default": 2, "joint": 1, "paper": 1}
+"""By preset. It rises whenever the same settings and inputs would give other winds."""
 
 # The paper's are the best of its Figure 6. The others lie a little below the best on simulated data.
 DDM_WEIGHTS = {
