@@ -7,7 +7,7 @@ import numpy as np
 from ...physics import geodesy
 from ...physics.constants import DELAYS, DOPPLERS, PORT, STARBOARD, WAVELENGTH
 from ...physics.observations import Geometry, Records
-from .flags import is_rejected, rejecting_bits
+from .flags import FLAG_WORDS, canonical_flags, flag_bits, is_poor, is_rejected, rejecting_bits
 from .granule import (
     BIN_SIZES,
     CORRECTED_FLOOR,
@@ -51,6 +51,7 @@ def decode_records(rows: Rows, prn: np.ndarray, time: np.ndarray, granule: Granu
         latitude, longitude = rows["sp_lat"], rows["sp_lon"]
     else:
         latitude, longitude, _ = geodesy.ecef_to_geodetic(geometry.sp_pos)
+    flagged, flags = _flags(rows)
     return Records(
         time=time,
         latitude=latitude,
@@ -59,12 +60,14 @@ def decode_records(rows: Rows, prn: np.ndarray, time: np.ndarray, granule: Granu
         if rows.has("sp_inc_angle")
         else geodesy.incidence_angle(geometry.sc_pos, geometry.sp_pos),
         snr=rows["ddm_snr"] if rows.has("ddm_snr") else _snr(rows, geometry),
-        flagged=_flagged(rows),
+        flagged=flagged,
         interval=np.full(len(time), granule.interval),
         source=np.full(len(time), source, np.int32),
         sample=rows.sample.astype(np.int32),
         channel=rows.channel.astype(np.int8),
         geometry=geometry,
+        poor_quality=is_poor(flags, rows.has(*_ATTITUDE) and np.isfinite(geometry.attitude).all(axis=1)),
+        flags=flags,
     )
 
 
@@ -120,6 +123,7 @@ def _geometry(rows: Rows, prn: np.ndarray, granule: Granule) -> Geometry:
         prn=prn.astype(np.int16),
         spacecraft=_where_missing(rows.get("spacecraft_num"), granule.spacecraft).astype(np.int16),
         antenna=_antenna(rows.get("ddm_ant"), sc_pos, sc_vel, sp_pos),
+        vehicle=_where_missing(rows.get("sv_num"), 0).clip(0, 999).astype(np.int16),
     )
 
 
@@ -145,11 +149,15 @@ def _snr(rows: Rows, geometry: Geometry) -> np.ndarray:
     return 10 * np.log10(_positive(1 + peak / _positive(rows["ddm_noise_floor"])))
 
 
-def _flagged(rows: Rows) -> np.ndarray:
+def _flags(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """`Records.flagged` and `Records.flags`."""
     flagged = np.full(len(rows.sample), not rows.has("quality_flags"))
-    for name in filter(rows.has, ("quality_flags", "quality_flags_2")):
-        flagged |= is_rejected(rows[name], rejecting_bits(name, rows.variables.attributes_of(name)))
-    return flagged
+    flags = flagged * flag_bits("flags_missing")
+    for name in filter(rows.has, FLAG_WORDS):
+        word, attributes = rows[name], rows.variables.attributes_of(name)
+        flagged |= is_rejected(word, rejecting_bits(name, attributes))
+        flags |= canonical_flags(name, word, attributes)
+    return flagged, flags
 
 
 def _where_missing(values: np.ndarray, usual: float) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .archive import Level1Archive
+from .flags import count_flags
 
 _STRIDE = np.timedelta64(1, "h")
 
@@ -13,12 +14,13 @@ _STRIDE = np.timedelta64(1, "h")
 def describe_level1(path: str | Path) -> dict[str, Any]:
     """JSON-ready facts about one file; InputError if it cannot be assimilated.
 
-    `records` leaves out idle channels. `bounds` holds the specular points, in degrees, and is None without
-    any; its west exceeds its east across the dateline.
+    `records` leaves out idle channels. Of those, `unflagged` have no flag set, `good` are not of poor
+    quality, and `flags` counts each flag by name. `bounds` holds the specular points, in degrees, and is
+    None without any; its west exceeds its east across the dateline.
     """
     with Level1Archive.open(Path(path)) as archive:
         granule = archive.granules[0]
-        latitude, longitude, flagged = _positions_and_flags(archive)
+        latitude, longitude, flagged, poor, flags = _positions_and_flags(archive)
     located = np.isfinite(latitude + longitude)
     return {
         "version": granule.version,
@@ -30,6 +32,8 @@ def describe_level1(path: str | Path) -> dict[str, Any]:
         "channels": granule.shape[1],
         "records": len(flagged),
         "unflagged": int((~flagged).sum()),
+        "good": int((~poor).sum()),
+        "flags": count_flags(flags),
         "bounds": _bounds(latitude[located], longitude[located]) if located.any() else None,
         "simulated": granule.simulated,
         "assumptions": list(granule.assumptions),
@@ -40,7 +44,9 @@ def _positions_and_flags(archive: Level1Archive) -> list[np.ndarray]:
     parts = []
     for start in np.arange(archive.start, archive.end + _STRIDE, _STRIDE):
         records = archive.read(start, start + _STRIDE)
-        parts.append((records.latitude, records.longitude, records.flagged))
+        parts.append(
+            (records.latitude, records.longitude, records.flagged, records.poor_quality, records.flags)
+        )
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 

@@ -31,4 +31,5 @@ def distinct_rows(records: Records, preference: np.ndarray) -> np.ndarray:
 
 def _incomplete(records: Records) -> np.ndarray:
     columns = [records.latitude, records.longitude, records.incidence, records.snr]
-    return np.isnan(np.column_stack([*columns, *vars(records.geometry).values()])).any(axis=1)
+    columns += [values for name, values in vars(records.geometry).items() if name != "wave_height"]
+    return np.isnan(np.column_stack(columns)).any(axis=1)
