@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class _Layout(NamedTuple):
 class _Address(NamedTuple):
     layout: _Layout
     indices: tuple[int, ...]
+
+    @property
+    def path(self) -> Path | None:
+        return self.layout.origin.path if isinstance(self.layout.origin, Origin) else None
 
     def read(self, kept: dict[str, Any]) -> Field:
         layout = self.layout

@@ -64,6 +64,10 @@ class _Address(NamedTuple):
     quantity: Quantity
     conversion: Conversion
 
+    @property
+    def path(self) -> Path:
+        return self.origin.path
+
     def read(self, kept: dict[str, Any]) -> Field:
         label = self.origin.label
         changed = InputError(f"{label} changed while it was being read; run again")

@@ -11,6 +11,7 @@ from ...physics.grid import Grid
 from .footprint import Footprint
 
 MAX_SOURCE_NODES = 150_000_000
+_NUDGE = 1e-3  # degrees; enough to leave a node, and too little to change a value
 
 
 class Mesh(ABC):
@@ -39,6 +40,22 @@ class Mesh(ABC):
     @abstractmethod
     def at_points(self, values: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """Bilinear values at n points; NaN outside the mesh and beside masked nodes."""
+
+    def from_valid_nodes(self, values: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        """As `at_points`, but the valid nodes around a point share the weight of the masked ones."""
+        result = self.at_points(values, latitude, longitude)
+        beside = np.flatnonzero(np.isnan(result))
+        if beside.size:
+            # A point exactly on a masked node or edge belongs to every cell that meets there.
+            north = (latitude[beside, None] + _NUDGE * np.array([-1, -1, 1, 1])).ravel()
+            east = (longitude[beside, None] + _NUDGE * np.array([-1, 1, -1, 1])).ravel()
+            valid = np.isfinite(values)
+            total, weight = (
+                np.nansum(self.at_points(part, north, east).reshape(-1, 4), axis=1)
+                for part in (np.where(valid, values, 0), valid.astype(np.float32))
+            )
+            result[beside] = total / np.where(weight > 0, weight, np.nan)
+        return result
 
     @abstractmethod
     def fill(self, out: np.ndarray, grid: Grid, fields: Sequence[np.ndarray], weights: np.ndarray) -> None:

@@ -24,6 +24,7 @@ _TEMPERATURE = {
 }
 _PRESSURE = {"pa": (1.0, 0.0), **dict.fromkeys(("hpa", "mb", "mbar", "millibar", "millibars"), (100.0, 0.0))}
 _DENSITY = dict.fromkeys(("kgm-3", "kg/m3"), (1.0, 0.0))
+_LENGTH = {"m": (1.0, 0.0), "cm": (0.01, 0.0), "ft": (0.3048, 0.0), "feet": (0.3048, 0.0)}
 _SPELLINGS = {
     r"[\s_*^.{}()]": "",
     "per": "/",
@@ -114,6 +115,17 @@ def _temperature(name: str, meaning: str, names: str, generic: str) -> Quantity:
 
 U10 = _wind("u", "eastward", 165, 2)
 V10 = _wind("v", "northward", 166, 3)
+# Of wind sea and swell together. The height of either part alone goes by other names.
+WAVE_HEIGHT = Quantity(
+    "swh",
+    "significant wave height",
+    "swh|hs|vhm 0|hm 0|htsgw( ?sfc| surface)?|param 140229|grib 10 0 3"
+    "|sea surface wave significant height|(spectral )?significant wave height( hm 0)?"
+    "|significant height of combined wind waves and swell( surface)?",
+    units=_LENGTH,
+    limits=(-0.01, 40),
+    tolerance=0.05,
+)
 KNOWN = (
     U10,
     V10,

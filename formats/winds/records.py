@@ -39,6 +39,10 @@ class Field(NamedTuple):
 class Address(Protocol):
     """Where a field is stored."""
 
+    @property
+    def path(self) -> Path | None:
+        """The file, archive or Zarr store that was given; None for a Dataset."""
+
     def read(self, kept: dict[str, Any]) -> Field:
         """Read the field. `kept` is where the reader of this quantity may leave things for its next call."""
 
@@ -53,6 +57,15 @@ class Record(NamedTuple):
     lead: int = 0  # nanoseconds since the forecast began; 0 if unknown
     member: int = 0  # of an ensemble; 0 for the control
     release: int = FINAL
+
+
+class FieldUsed(NamedTuple):
+    """One stored field that an interpolated value rests on."""
+
+    path: Path | None  # the file, archive or Zarr store; None for a Dataset
+    variable: str
+    time: np.datetime64
+    lead: np.timedelta64  # since the forecast began; 0 if unknown
 
 
 @dataclass

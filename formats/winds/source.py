@@ -18,23 +18,20 @@ from .catalogue import Moment, choose_moments, label_of, require_all, scan_input
 from .footprint import Bounds, intersection, union
 from .frames import FrameCache
 from .mesh import Mesh
-from .quantities import KNOWN, Quantity, quantity_named, wind_quantities
+from .quantities import KNOWN, WAVE_HEIGHT, Quantity, quantity_named, wind_quantities
+from .records import FieldUsed, Record
 
 
-class WindSource:
+class FieldSeries:
     """An index of fields, read as they are needed. It pickles without any that it has read.
 
     Results have one row for each quantity (u, then v, for winds), in SI units. They are quadratic in time
     and bilinear in space, and NaN outside the source and beside its masked nodes.
     """
 
-    def __init__(self, inputs: Inputs | xr.Dataset, quantities: Sequence[Quantity]) -> None:
-        found = _expanded(inputs)
-        self.paths: list[Path] = [] if isinstance(found, xr.Dataset) else found
-        self.label = label_of(found)
-        scan = scan_inputs(found, quantities)
-        require_all(scan, quantities, self.label)
-        moments = choose_moments(scan.records, quantities, self.label)
+    def __init__(self, records: Sequence[Record], quantities: Sequence[Quantity], label: str) -> None:
+        self.label = label
+        moments = choose_moments(records, quantities, label)
         self.times = np.array(list(moments), "datetime64[ns]")
         self._moments = list(moments.values())
         self._cache = FrameCache(self._moments, quantities)
@@ -67,16 +64,32 @@ class WindSource:
                     out += part
         return result
 
-    def at_points(self, time: np.datetime64, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
-        """Float32 (quantities, *shape of the points), for degrees in any longitude convention."""
+    def at_points(
+        self, time: np.datetime64, latitude: ArrayLike, longitude: ArrayLike, *, skip_masked: bool = False
+    ) -> np.ndarray:
+        """Float32 (quantities, *shape of the points), for degrees in any longitude convention.
+
+        With `skip_masked`, the valid nodes around a point share the weight of the masked ones.
+        """
         north, east = np.broadcast_arrays(np.asarray(latitude, float), np.asarray(longitude, float))
         terms = self._terms(time)
         result = np.zeros((len(terms), north.size), np.float32)
         for out, by_mesh in zip(result, terms, strict=True):
             for mesh, fields in by_mesh.items():
+                interpolate = mesh.from_valid_nodes if skip_masked else mesh.at_points
                 for weight, values in fields:
-                    out += weight * mesh.at_points(values, north.flatten(), east.flatten())
+                    out += weight * interpolate(values, north.flatten(), east.flatten())
         return result.reshape(len(terms), *north.shape)
+
+    def fields_behind(self, time: np.datetime64) -> list[FieldUsed]:
+        """The stored fields behind the values at `time`, from the index alone; none if it is not covered."""
+        moments = [self._moments[index] for index in self._weights(time)] if self.covers(time) else []
+        return [
+            FieldUsed(r.address.path, r.variable, np.datetime64(r.time, "ns"), np.timedelta64(r.lead, "ns"))
+            for moment in moments
+            for copies in moment
+            for r in copies
+        ]
 
     def _weights(self, time: np.datetime64) -> dict[int, float]:
         return timeline.time_weights(self.times, np.datetime64(time), self.label)
@@ -91,6 +104,41 @@ class WindSource:
                 by_mesh[field.mesh].append((weight, field.values))
             terms.append(dict(by_mesh))
         return terms
+
+
+class WindSource(FieldSeries):
+    """Winds or other fields from files and Datasets, with the wave heights that came with them."""
+
+    def __init__(self, inputs: Inputs | xr.Dataset, quantities: Sequence[Quantity]) -> None:
+        self._inputs = found = _expanded(inputs)
+        self.paths: list[Path] = [] if isinstance(found, xr.Dataset) else found
+        scan = scan_inputs(found, quantities)
+        require_all(scan, quantities, label_of(found))
+        super().__init__(scan.records, quantities, label_of(found))
+
+    @functools.cached_property
+    def waves(self) -> FieldSeries | None:
+        """Significant wave height, on its own grid and times.
+
+        It is indexed on first use, so that it can neither slow nor stop a run that does not need it.
+        """
+        records = scan_inputs(self._inputs, [WAVE_HEIGHT]).records
+        return FieldSeries(records, [WAVE_HEIGHT], self.label) if records else None
+
+    @property
+    def has_waves(self) -> bool:
+        """Whether the inputs hold significant wave height at any time."""
+        return self.waves is not None
+
+    def wave_height(self, time: np.datetime64, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
+        """Significant wave height in metres: float32 in the shape of the points, NaN where there is none.
+
+        Wave models leave out the nodes near land, so a point needs only one valid node around it.
+        """
+        if self.waves is None or not self.waves.covers(time):
+            return np.full(np.broadcast_shapes(np.shape(latitude), np.shape(longitude)), np.nan, np.float32)
+        # A parabola in time can dip below zero beside a calm.
+        return np.maximum(self.waves.at_points(time, latitude, longitude, skip_masked=True)[0], 0)
 
 
 def open_winds(inputs: Inputs | xr.Dataset, u_var: str | None = None, v_var: str | None = None) -> WindSource:
