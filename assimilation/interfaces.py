@@ -51,3 +51,17 @@ class BackgroundError(Protocol):
     def spread(self, nodes: np.ndarray, weights: np.ndarray, field: np.ndarray) -> None:
         """Add B times the weights at those nodes to a float32 field (2, rows, columns)."""
         ...
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Places where observations have lowered the error of the wind speed. All four arrays are (places,).
+
+    A group is a set of observations that were weighed together, such as a track or a swath. At each of its
+    places, that group alone removes the share `explained`, from 0 to 1, of the background's error variance.
+    """
+
+    latitude: np.ndarray  # degrees
+    longitude: np.ndarray
+    explained: np.ndarray
+    group: np.ndarray  # integers, which mean nothing outside this coverage

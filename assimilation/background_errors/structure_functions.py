@@ -23,6 +23,8 @@ class StructureFunctions:
     """L, from the curvature at 0. A Gaussian exp(-r^2 / R^2) has L = R / sqrt(2)."""
     potential_length_km: float
     divergent_share: float
+    gradient_growth: float | None = None
+    """How the errors grow with the background's gradient (see `flow`), if that was fitted."""
 
 
 class GaussianScale(NamedTuple):

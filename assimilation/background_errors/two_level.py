@@ -25,13 +25,16 @@ class Levels(NamedTuple):
     shares: np.ndarray  # (stride, 4): the spline's weights on four coarse nodes, by position in a coarse cell
 
 
+def spline_shares(stride: int) -> np.ndarray:
+    """A cubic B-spline's weights (stride, 4) on four coarse nodes, by position in the cell between them."""
+    t = np.arange(stride) / stride
+    return np.stack([(1 - t) ** 3, 4 - 3 * t**2 * (2 - t), 4 - 3 * (1 - t) ** 2 * (1 + t), t**3], axis=1) / 6
+
+
 def split_kernel(spectrum: np.ndarray, reach: int, stride: int) -> Levels | None:
     """From the `rfft2` spectrum (3, n, n / 2 + 1) of a kernel; None if two levels cannot stand in for it."""
     size = spectrum.shape[1]
-    t = np.arange(stride) / stride
-    shares = (
-        np.stack([(1 - t) ** 3, 4 - 3 * t**2 * (2 - t), 4 - 3 * (1 - t) ** 2 * (1 + t), t**3], axis=1) / 6
-    )
+    shares = spline_shares(stride)
     carried, response = np.ones(spectrum.shape[1:]), np.ones(spectrum.shape[1:])
     for cycles in (fft.fftfreq(size)[:, None], fft.rfftfreq(size)):
         carried *= np.exp(-((stride * cycles / _PASSED) ** 8))
