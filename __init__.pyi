@@ -9,7 +9,10 @@ from .api.fit_covariance import fit_covariance as fit_covariance
 from .api.fit_structure import fit_structure as fit_structure
 from .api.forward import forward as forward
 from .api.inspect import inspect as inspect
+from .api.invert_backscatter import invert_backscatter as invert_backscatter
 from .api.plot import plot as plot
+from .api.read_scatterometer import read_scatterometer as read_scatterometer
+from .api.select_ambiguities import select_ambiguities as select_ambiguities
 from .api.simulate import simulate as simulate
 from .api.train import generate as generate
 from .api.train import train as train
@@ -21,8 +24,5 @@ from .formats.products.run import Run as Run
 from .formats.products.run import open_run as open_run
 from .pipeline.configuration import load_settings as load_settings
 from .pipeline.configuration import save_settings as save_settings
-from .scatterometer.processing import invert_backscatter as invert_backscatter
-from .scatterometer.processing import read_scatterometer as read_scatterometer
-from .scatterometer.processing import select_ambiguities as select_ambiguities
 
 __version__: str

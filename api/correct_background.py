@@ -20,8 +20,8 @@ from ..formats.scatterometer.archive import SwathArchive, SwathInputs
 from ..physics.grid import Grid
 from ..scatterometer.erastar import MovingMean, grid_passes
 from ..scatterometer.geometry import spacing_km
-from ..scatterometer.processing import names_a_file
 from ..scatterometer.swath_background import StressWinds, model_at_cells, open_stress_winds, pair
+from ..scatterometer.swath_files import names_a_file
 
 _INTERVAL = np.timedelta64(3, "h")  # between corrections that have no background to take their times from
 _MAX_DAYS = 366

@@ -13,10 +13,17 @@ from .. import __version__
 from ..core.exceptions import InputError
 from . import commands
 from .globs import repeat_file_options
+from .help_pages import use_plain_help
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 for _module in pkgutil.iter_modules(commands.__path__):
     app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+use_plain_help(app)
 
 
 def _print_version(wanted: bool) -> None:

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ...pipeline.workers import preload
 from .. import options
 from ..display import print_json, print_table, print_yields, progress_bar
+from ..options import INPUT, OUTPUT, RUNNING, option
 
 app = typer.Typer()
 
@@ -17,34 +17,36 @@ def assimilate(
     level1: options.Level1 = None,
     background: options.Background = None,
     scatterometer: Annotated[
-        list[str] | None, typer.Option(metavar="F...", help="Scatterometer winds to assimilate.")
+        list[str] | None, option(INPUT, "FILE...", "Scatterometer winds to assimilate.")
     ] = None,
     level2: Annotated[
-        list[str] | None, typer.Option(metavar="F...", help="CYGNSS Level 2 wind speeds to assimilate.")
+        list[str] | None, option(INPUT, "FILE...", "CYGNSS Level 2 wind speeds to assimilate.")
     ] = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    cycle: options.Cycle = None,
     operator: options.Operator = None,
     model: options.Model = None,
     antenna: options.Antenna = None,
-    preset: options.Preset = None,
-    config: options.Config = None,
+    calibration: options.Calibration = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
-    no_grids: Annotated[bool, typer.Option("--no-grids", help="Write the tracks only.")] = False,
-    workers: Annotated[int, typer.Option(min=1, help="Local processes.")] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster to run on.")
-    ] = None,
+    no_grids: Annotated[bool, option(OUTPUT, None, "Write the tracks only.", "--no-grids")] = False,
+    no_stated_errors: Annotated[
+        bool, option(OUTPUT, None, "Do not estimate the error of each wind.", "--no-stated-errors")
+    ] = False,
+    workers: Annotated[int, option(RUNNING, "N", "Local processes.", min=1)] = 1,
+    scheduler: Annotated[str | None, option(RUNNING, "ADDRESS", "A Dask cluster to run on.")] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace another run in the folder.")
+        bool, option(OUTPUT, None, "Replace another run in the folder.", "--overwrite")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Analyse the 10 m wind, cycle by cycle. The same command again resumes."""
-    if workers > 1:
-        preload(emulator=operator != "physics")  # before the imports below, which it can then overlap
+    cycle_minutes = options.cycle_minutes(cycle)
     from ...api import assimilate as analysis
 
     with progress_bar("Cycles") as progress:
@@ -62,13 +64,16 @@ def assimilate(
             operator=operator,
             model=model,
             antenna=antenna,
+            calibration=calibration,
             preset=preset,
+            cycle_minutes=cycle_minutes,
             start=start,
             end=end,
             region=region,
             u_var=u_var,
             v_var=v_var,
             grids=False if no_grids else None,
+            stated_errors=False if no_stated_errors else None,
         )
     (print_json if as_json else _print_summary)(run.summary)
     if run.summary["problems"]:

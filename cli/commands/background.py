@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import options
+from ..options import COVERAGE, option
 
 app = typer.Typer()
 
@@ -12,12 +13,12 @@ app = typer.Typer()
 @app.command(epilog="Example: ddmvar background era5.nc --time 2021-01-21T01:10 -o background.nc")
 def background(
     inputs: Annotated[
-        list[str], typer.Argument(metavar="F...", help="Model winds: files, folders or quoted globs.")
+        list[str], typer.Argument(metavar="FILE...", help="Model winds: files, folders or quoted globs.")
     ],
-    time: Annotated[str, typer.Option(help="ISO time; UTC unless it has a zone.")],
+    time: Annotated[str, option(COVERAGE, "TIME", "Like 2021-01-21T01:10; UTC unless it has a zone.")],
     output: options.OutputFile,
     region: options.Region = None,
-    grid_step: Annotated[float, typer.Option(help="Degrees between nodes.")] = 0.125,
+    grid_step: options.GridStep = 0.125,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
 ) -> None:

@@ -6,6 +6,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import OUTPUT, RUNNING, option
 
 app = typer.Typer()
 
@@ -15,19 +16,21 @@ def compare(
     output: options.OutputFolder,
     level1: options.Level1 = None,
     background: options.Background = None,
-    model: options.Model = None,
-    antenna: options.Antenna = None,
     preset: options.Preset = None,
     config: options.Config = None,
+    cycle: options.Cycle = None,
+    model: options.Model = None,
+    antenna: options.Antenna = None,
+    calibration: options.Calibration = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
-    count: Annotated[int, typer.Option(help="Cases to compare DDM by DDM.")] = 4000,
+    count: Annotated[int, option(RUNNING, "N", "Cases to compare DDM by DDM.")] = 4000,
     seed: options.Seed = 0,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace other analyses in the folder.")
+        bool, option(OUTPUT, None, "Replace other analyses in the folder.", "--overwrite")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -45,6 +48,8 @@ def compare(
             settings=config,
             overwrite=overwrite,
             progress=progress,
+            calibration=calibration,
+            cycle_minutes=options.cycle_minutes(cycle),
             start=start,
             end=end,
             region=region,

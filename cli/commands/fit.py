@@ -7,6 +7,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import METHOD, option
 
 _ANTENNA_EXAMPLE = "Example: ddmvar fit antenna l1/ -o antenna.nc"
 
@@ -60,8 +61,8 @@ def covariance(
     background: options.Background = None,
     no_detrend: Annotated[
         bool,
-        typer.Option(
-            "--no-detrend", help="Count the signal's drift within a batch as noise, like the paper."
+        option(
+            METHOD, None, "Count the signal's drift within a batch as noise, like the paper.", "--no-detrend"
         ),
     ] = False,
     start: options.Start = None,
@@ -105,19 +106,15 @@ def covariance(
 
 @fit.command(epilog='Example: ddmvar fit structure "ascat/*.nc" -o structure.nc')
 def structure(
-    files: Annotated[
-        list[str], typer.Argument(metavar="F...", help="Scatterometer files, folders or quoted globs.")
-    ],
+    files: options.Swaths,
     output: options.OutputFile,
     background: options.Background = None,
-    cutoff: Annotated[
-        str, typer.Option(metavar="cosine|brick-wall", help="Shape of the cut-off.")
-    ] = "cosine",
+    cutoff: Annotated[str, option(METHOD, "cosine|brick-wall", "Shape of the cut-off.")] = "cosine",
     cutoff_start: Annotated[
-        float | None, typer.Option(metavar="KM", help="Where it starts; solved for if left out.")
+        float | None, option(METHOD, "KM", "Where it starts; solved for if left out.")
     ] = None,
     cutoff_end: Annotated[
-        float | None, typer.Option(metavar="KM", help="Where it ends; solved for if left out.")
+        float | None, option(METHOD, "KM", "Where it ends; solved for if left out.")
     ] = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,

@@ -6,6 +6,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import OUTPUT, option
 
 app = typer.Typer()
 
@@ -14,14 +15,16 @@ _LISTED_TRACKS = 40
 
 @app.command(epilog="Example: ddmvar forward cyg01.nc --background era5.nc -o model.nc --jacobian")
 def forward(
-    level1: Annotated[str, typer.Argument(metavar="L1", help="One CYGNSS Level 1 file.")],
+    level1: options.OneLevel1,
     output: options.OutputFile,
     background: options.Background = None,
-    jacobian: Annotated[bool, typer.Option("--jacobian", help="Also write the derivatives.")] = False,
+    jacobian: Annotated[bool, option(OUTPUT, None, "Also write the derivatives.", "--jacobian")] = False,
+    preset: options.Preset = None,
+    config: options.Config = None,
     operator: options.Operator = None,
     model: options.Model = None,
     antenna: options.Antenna = None,
-    config: options.Config = None,
+    calibration: options.Calibration = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
@@ -32,7 +35,7 @@ def forward(
     """Model a file's DDMs from background winds, and compare the measured ones with them."""
     from ...api import forward as modelling
 
-    files: dict[str, Any] = {"model": model, "antenna": antenna}
+    files: dict[str, Any] = {"model": model, "antenna": antenna, "calibration": calibration}
     limits: dict[str, Any] = {"start": start, "end": end, "region": region, "u_var": u_var, "v_var": v_var}
     with progress_bar("Cycles") as progress:
         result = modelling.forward(
@@ -42,6 +45,7 @@ def forward(
             jacobian=jacobian,
             settings=config,
             progress=progress,
+            preset=preset,
             operator=operator,
             **files | limits,
         )

@@ -14,7 +14,7 @@ app = typer.Typer()
 @app.command(epilog="Example: ddmvar inspect 'cyg*.nc' era5.nc")
 def inspect(
     files: Annotated[
-        list[str], typer.Argument(metavar="F...", help="Files, folders, runs or quoted globs of any kind.")
+        list[str], typer.Argument(metavar="FILE...", help="Files, folders, runs or quoted globs of any kind.")
     ],
     background: options.Background = None,
     operator: options.Operator = None,

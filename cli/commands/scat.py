@@ -8,6 +8,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import METHOD, OUTPUT, option
 
 app = typer.Typer()
 scat = typer.Typer(no_args_is_help=True)
@@ -18,12 +19,7 @@ app.add_typer(
     epilog="Example: ddmvar scat select orbit.bufr -o winds.nc",
 )
 
-Swaths = Annotated[
-    list[str], typer.Argument(metavar="F...", help="Scatterometer files, folders or quoted globs.")
-]
-Output = Annotated[
-    str, typer.Option("--output", "-o", metavar="PATH", help="A file ending in .nc, or else a folder.")
-]
+_Output = Annotated[str, option(OUTPUT, "PATH", "A file ending in .nc, or else a folder.", "--output", "-o")]
 
 _LABELS = {
     "cells_with_solutions": "Cells with solutions",
@@ -38,25 +34,22 @@ _LABELS = {
 
 
 @scat.command(epilog="Example: ddmvar scat invert orbit.bufr -o ambiguities.nc")
-def invert(files: Swaths, output: Output, as_json: options.Json = False) -> None:
+def invert(files: options.Swaths, output: _Output, as_json: options.Json = False) -> None:
     """Turn ASCAT or ERS backscatter triplets into ranked wind solutions, by CMOD5.N."""
-    from ...scatterometer.processing import each_with_output, invert_backscatter, swath_figures
+    from ...api.invert_backscatter import invert_files
 
     with progress_bar("Inverting") as progress:
-        reports = [
-            {"input": path, "output": target, **swath_figures(invert_backscatter(path, output=target))}
-            for path, target in each_with_output(files, output, "inverted", progress)
-        ]
+        reports = invert_files(files, output, progress=progress)
     _print_swaths(reports, as_json)
 
 
 @scat.command(epilog="Example: ddmvar scat select orbit.bufr --background era5.nc -o winds.nc")
 def select(
-    files: Swaths,
-    output: Output,
+    files: options.Swaths,
+    output: _Output,
     background: options.Background = None,
     method: Annotated[
-        str, typer.Option(metavar="2dvar|filter", help="Closest to an analysis, or the 5 x 5 vector filter.")
+        str, option(METHOD, "2dvar|filter", "Closest to an analysis, or the 5 x 5 vector filter.")
     ] = "2dvar",
     config: options.Config = None,
     u_var: options.UVar = None,
@@ -64,31 +57,36 @@ def select(
     as_json: options.Json = False,
 ) -> None:
     """Choose one of each cell's ambiguous winds. The background is the file's model wind unless given."""
-    from ...scatterometer.processing import each_with_output, select_ambiguities, swath_figures
-    from ...scatterometer.swath_background import open_model
+    from ...api.select_ambiguities import select_in_files
 
-    model = open_model(background or None, u_var, v_var)
-    reports = []
     with progress_bar("Selecting") as progress:
-        for path, target in each_with_output(files, output, "selected", progress):
-            swath = select_ambiguities(path, model, output=target, method=method, settings=config)
-            reports.append({"input": path, "output": target, **swath_figures(swath)})
+        reports = select_in_files(
+            files,
+            background or None,
+            output,
+            method=method,
+            settings=config,
+            u_var=u_var,
+            v_var=v_var,
+            progress=progress,
+        )
     _print_swaths(reports, as_json)
 
 
 @scat.command(epilog='Example: ddmvar scat erastar "ascat/*.nc" --background era5/ --days 3 -o erastar/')
 def erastar(
-    files: Swaths,
-    output: Output,
+    files: options.Swaths,
+    output: _Output,
     background: options.Background = None,
-    days: Annotated[float, typer.Option(help="Width of the window, centred on each time.")] = 3.0,
+    days: Annotated[float, option(METHOD, "DAYS", "Width of the window, centred on each time.")] = 3.0,
     own_model: Annotated[
-        bool, typer.Option("--own-model", help="Take differences from the scatterometer files' model wind.")
+        bool,
+        option(METHOD, None, "Take differences from the scatterometer files' model wind.", "--own-model"),
     ] = False,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
-    grid_step: Annotated[float, typer.Option(help="Degrees between nodes.")] = 0.125,
+    grid_step: options.GridStep = 0.125,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
     as_json: options.Json = False,

@@ -8,7 +8,9 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import OUTPUT, option
 
+_TRIALS = "What to try"
 _TRIED = ("Error model", "Weight", "Constraints")
 
 app = typer.Typer()
@@ -22,30 +24,41 @@ def tune(
     truth: options.Truth = None,
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output", "-o", help="A .toml file for the best settings, with figures beside it; or a folder."
+        option(
+            OUTPUT,
+            "PATH",
+            "A .toml file for the best settings, with scores and a picture beside it; or a folder.",
+            "--output",
+            "-o",
         ),
     ] = None,
     weights: Annotated[
         str | None,
-        typer.Option(metavar="W,W,...", help="Observation weights, like 1/4,1,4; else 1/64 to 16."),
+        option(_TRIALS, "W,W,...", "Observation weights, like 1/4,1,4; else 1/64 to 16."),
     ] = None,
     error_models: Annotated[
         str | None,
-        typer.Option(metavar="M,M,...", help="Of scale, model-diagonal and model; else all that can be."),
+        option(_TRIALS, "M,M,...", "Of scale, model-diagonal and model; else all that can be."),
     ] = None,
     constraint_factors: Annotated[
         str | None,
-        typer.Option(metavar="X,X,...", help="Factors on the constraint weights, else 1/4,4; 1 keeps them."),
+        option(_TRIALS, "X,X,...", "Factors on the constraint weights, else 1/4,4; 1 keeps them."),
     ] = None,
     coefficients: Annotated[
-        Path | None, typer.Option(help="Of the empirical error models: published, or from `fit covariance`.")
+        Path | None,
+        option(
+            _TRIALS,
+            "FILE",
+            "The empirical error models' coefficients: published, or from `ddmvar fit covariance`.",
+        ),
     ] = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    cycle: options.Cycle = None,
     operator: options.Operator = None,
     model: options.Model = None,
     antenna: options.Antenna = None,
-    preset: options.Preset = None,
-    config: options.Config = None,
+    calibration: options.Calibration = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
@@ -72,7 +85,9 @@ def tune(
             operator=operator,
             model=model,
             antenna=antenna,
+            calibration=calibration,
             preset=preset,
+            cycle_minutes=options.cycle_minutes(cycle),
             start=start,
             end=end,
             region=region,

@@ -7,6 +7,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import INPUT, OUTPUT, option
 
 app = typer.Typer()
 
@@ -15,17 +16,17 @@ app = typer.Typer()
 def verify(
     run: Annotated[
         Path | None,
-        typer.Argument(metavar="[RUN]", help="Output folder of `ddmvar assimilate`.", show_default=False),
+        typer.Argument(metavar="RUN", help="Output folder of `ddmvar assimilate`."),
     ] = None,
     scatterometer: options.Scatterometer = None,
     truth: options.Truth = None,
     level2: Annotated[
         list[str] | None,
-        typer.Option(metavar="F...", help="CYGNSS Level 2, CDR or NOAA winds to score beside the analysis."),
+        option(INPUT, "FILE...", "CYGNSS Level 2, CDR or NOAA winds to score beside the analysis."),
     ] = None,
     background: options.Background = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Folder for the JSON, CSV and HTML files.")
+        Path | None, option(OUTPUT, "FOLDER", "Folder for the JSON, CSV and HTML files.", "--output", "-o")
     ] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,8 @@ import typer
 
 from ddmvar.cli.globs import repeat_file_options
 from ddmvar.cli.main import app
+from ddmvar.cli.options import cycle_minutes
+from ddmvar.core.exceptions import InputError
 
 
 def command_paths(command, path=()):
@@ -16,9 +19,37 @@ def command_paths(command, path=()):
 
 
 @pytest.mark.parametrize("path", list(command_paths(typer.main.get_command(app))), ids=" ".join)
-def test_every_help_has_an_example(cli, path):
+def test_every_help_has_an_example_and_no_python_types(cli, path):
     result = cli(*path, "--help")
     assert result.code == 0 and " ".join(["Example: ddmvar", *path]) in " ".join(result.out.split())
+    assert not re.search(r"<\w+[\w \[\]]*>|\bNone\b", result.out)
+
+
+def test_help_groups_related_options(cli):
+    sections = dict(re.findall(r"^(\w[\w ]+):\n((?:  .*\n)+)", cli("assimilate", "-h").out, re.M))
+    assert "--background FILE..." in sections["Input"] and "--cycle LENGTH" in sections["Method"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [("ass", "assimilate"), ("assimilate --cy", "--cycle"), ("assimilate --preset j", "joint")],
+)
+def test_the_shell_completes_commands_flags_and_choices(cli, monkeypatch, typed, offered):
+    monkeypatch.setenv("_DDMVAR_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"ddmvar {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert cli().out.split() == [offered]
+
+
+def test_a_cycle_is_given_in_minutes_hours_or_days():
+    typed = ("20", "20m", "90min", "6h", "6H", "1.5h", "3 hours", "1d")
+    assert [cycle_minutes(text) for text in typed] == [20, 20, 90, 360, 360, 90, 180, 1440]
+
+
+@pytest.mark.parametrize("typed", ["", "0", "-6h", "7h", "2d", "0.5", "20s", "20ms", "six"])
+def test_other_cycles_are_refused_with_an_example(typed):
+    with pytest.raises(InputError, match="6h"):
+        cycle_minutes(typed)
 
 
 def modules_after(*arguments):

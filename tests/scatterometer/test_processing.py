@@ -7,17 +7,13 @@ from cf_checker import assert_cf_compliant
 from scipy.ndimage import gaussian_filter
 from swath_files import START, steady_winds, swath_of, track, vortex, write_knmi, write_vortex_bufr
 
+from ddmvar import invert_backscatter, read_scatterometer, select_ambiguities
 from ddmvar.api.fit_structure import fit_structure
 from ddmvar.assimilation.settings import Settings
 from ddmvar.core.exceptions import InputError
 from ddmvar.scatterometer.ambiguities import closest
-from ddmvar.scatterometer.processing import (
-    invert_backscatter,
-    read_scatterometer,
-    select_ambiguities,
-    swath_figures,
-)
 from ddmvar.scatterometer.swath_background import pair
+from ddmvar.scatterometer.swath_statistics import swath_statistics
 
 TIMES = START + np.timedelta64(1, "h") * np.arange(2)
 
@@ -90,7 +86,7 @@ def test_the_commands_write_a_folder_for_several_files(cli, bufr, tmp_path):
 @pytest.mark.parametrize("method", ["2dvar", "filter"])
 def test_agreement_with_the_real_ascat_product(data, method):
     inverted = invert_backscatter(data / "scatterometer" / "ascat_l2_example.bufr")
-    figures = swath_figures(select_ambiguities(inverted, method=method))
+    figures = swath_statistics(select_ambiguities(inverted, method=method))
     assert figures["compared_cells"] == 336
     assert figures["solution_near_product"] >= 0.9 and figures["same_ambiguity_as_product"] >= 0.95
     assert figures["mean_residual"] == pytest.approx(1, abs=0.5)
@@ -103,7 +99,7 @@ def test_on_cfosat_selection_agrees_with_the_product_more_than_the_background_do
         closest(pair(swath, "ambiguity_"), pair(swath, name)) for name in ("model_", "product_")
     )
     baseline = (by_background == by_product)[swath.usable].mean()
-    assert swath_figures(swath)["same_ambiguity_as_product"] > baseline + 0.02
+    assert swath_statistics(swath)["same_ambiguity_as_product"] > baseline + 0.02
 
 
 def test_orbits_in_one_file_are_analysed_apart(bufr):
@@ -119,7 +115,7 @@ def test_a_granule_over_land_gives_a_swath_without_winds(bufr, tmp_path, method)
     swath = read_scatterometer(bufr)
     swath["invertible"][:] = False
     result = select_ambiguities(swath, method=method, output=tmp_path / "land.nc")
-    assert swath_figures(result)["selected_cells"] == 0
+    assert swath_statistics(result)["selected_cells"] == 0
 
 
 def test_a_settings_file_can_choose_fitted_functions(cli, bufr, tmp_path):

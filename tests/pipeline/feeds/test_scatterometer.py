@@ -3,11 +3,11 @@ import pickle
 import numpy as np
 from swath_files import START, swath_of, track, vortex, write_knmi, write_vortex_bufr
 
+from ddmvar.api.select_ambiguities import select_ambiguities
 from ddmvar.assimilation.settings import ScatterometerSettings
 from ddmvar.formats.scatterometer import archive
 from ddmvar.physics.grid import Grid
 from ddmvar.pipeline.feeds.scatterometer import ScatterometerFeed
-from ddmvar.scatterometer.processing import select_ambiguities
 
 GRID = Grid.within(-6, 6, 145, 155, 0.25)
 MINUTE = np.timedelta64(1, "m")
