@@ -15,6 +15,7 @@ from .constants import DELAYS, DOPPLERS
 from .footprints import Footprints
 from .grid import Grid
 from .observations import Geometry
+from .slope_law import KATZBERG, SlopeLaw
 
 
 class Linearisation(Protocol):
@@ -65,6 +66,19 @@ class DdmOperator(ABC):
     name: str
     batch_size: int
     """How many DDMs to prepare at once so that a linearisation stays in the processor's cache."""
+    slope_law: SlopeLaw = KATZBERG
+    """How the operator's slope variance follows the wind."""
+    calibration_hash: str = ""
+    """SHA-256 of the calibration file that the operator was made from, if any."""
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """The hashes of whatever was read to make the operator, by the names that a run records them under."""
+        hashes = {
+            "calibration_hash": self.calibration_hash,
+            "slope_law_hash": "" if self.slope_law is KATZBERG else self.slope_law.digest,
+        }
+        return {name: value for name, value in hashes.items() if value}
 
     @abstractmethod
     def prepare(self, geometry: Geometry, grid: Grid, speed: np.ndarray) -> Batch:

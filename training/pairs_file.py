@@ -57,7 +57,7 @@ _VARIABLES: dict[str, tuple[str, tuple[str, ...], str | None, str]] = {
     ),
 }
 _CHUNKS = {"pair": BLOCK, "node": 2048}
-_GEOMETRY = [field.name for field in fields(Geometry)]
+_GEOMETRY = [field.name for field in fields(Geometry) if field.name in _VARIABLES]
 _PATTERN = [field.name for field in fields(AntennaPatterns)]
 _DROPPED_BITS = 11  # of the Jacobian's 23, which leaves 0.01 % and lets it compress
 
