@@ -5,7 +5,6 @@ import gzip
 import re
 import shutil
 import tempfile
-import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,22 +12,24 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from multiprocessing.util import Finalize
 from pathlib import Path
-from typing import IO, Literal, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple
 
 import netCDF4
 
 from ...core.exceptions import InputError
 from . import netcdf3
 from .inputs import PathLike, is_side_file, is_zarr_store
+from .sharing import NETCDF_LOCK as NETCDF_LOCK
+from .sharing import open_unshared
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Kind = Literal["netcdf", "grib", "bufr", "zarr", "zip", "gzip"]
 
 MAX_UNPACKED_BYTES = 64 * 2**30
 MAX_EXPANSION = 200  # times the packed size, once past a GiB
 MAX_ARCHIVE_MEMBERS = 100_000
-
-# The netCDF and HDF5 libraries are not thread-safe. Hold this from opening a file until it is closed.
-NETCDF_LOCK = threading.RLock()
 
 _ARCHIVES_KEPT = 4  # u and v in separate files, either side of a change of file
 _HEAD_BYTES = 4096
@@ -208,11 +209,12 @@ def open_member(member: Member) -> netCDF4.Dataset:
         raise InputError(
             f"{member.label} is {_NAMES[member.kind]}, where netCDF is needed; check the order of the inputs"
         )
-    if _head(member.path, member.label).startswith(_NETCDF3) and not netcdf3.is_complete(member.path):
+    classic = _head(member.path, member.label).startswith(_NETCDF3)
+    if classic and not netcdf3.is_complete(member.path):
         raise damaged(member.label, "shorter than its header says")
     try:
         with NETCDF_LOCK:
-            return netCDF4.Dataset(member.path.absolute())
+            return (netCDF4.Dataset if classic else open_unshared)(member.path.absolute())
     except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
         raise damaged(member.label, getattr(error, "strerror", None) or error) from None
 
@@ -220,13 +222,61 @@ def open_member(member: Member) -> netCDF4.Dataset:
 @contextmanager
 def reading_netcdf(path: PathLike) -> Iterator[netCDF4.Dataset]:
     """`open_netcdf` under `NETCDF_LOCK`. Damage that shows only while reading becomes an InputError too."""
-    with NETCDF_LOCK, open_netcdf(path) as dataset:
-        try:
-            yield dataset
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            raise damaged(str(path), error) from None
+    with NETCDF_LOCK, open_netcdf(path) as dataset, _explained(str(path)):
+        yield dataset
+
+
+@contextmanager
+def reading_member(member: Member) -> Iterator[netCDF4.Dataset]:
+    """`reading_netcdf` for one of the files that `unpacked` gives."""
+    with NETCDF_LOCK, open_member(member) as dataset, _explained(member.label):
+        yield dataset
+
+
+@contextmanager
+def _explained(label: str) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if not str(error).startswith("NetCDF"):
+            raise
+        raise damaged(label, error) from None
+
+
+def groups_of(file: netCDF4.Dataset) -> list[netCDF4.Dataset]:
+    """The file itself, and then its groups at any depth."""
+    return [file, *(inner for group in file.groups.values() for inner in groups_of(group))]
+
+
+def inherited_attributes(group: netCDF4.Dataset) -> dict[str, Any]:
+    """A group's attributes, over those of the groups that hold it."""
+    return ({} if group.parent is None else inherited_attributes(group.parent)) | group.__dict__
+
+
+def as_dataset(file: netCDF4.Dataset, **decoding: Any) -> "xr.Dataset":
+    """An open file or group as a Dataset, whose values are read when needed and while the file is open."""
+    import xarray as xr
+
+    with NETCDF_LOCK:
+        dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=NETCDF_LOCK), **decoding)
+    dataset.set_close(None)
+    return dataset
+
+
+def load_dataset(path: PathLike, **decoding: Any) -> "xr.Dataset":
+    """`xarray.load_dataset`, safe beside other threads and other handles on the file."""
+    with reading_netcdf(path) as file:
+        dataset = as_dataset(file, **decoding).load()
+    dataset.encoding["source"] = str(Path(path).absolute())
+    return dataset
+
+
+def open_dataset(path: PathLike, **decoding: Any) -> "xr.Dataset":
+    """`xarray.open_dataset` for a result that the user keeps: its later reads wait for our other threads."""
+    import xarray as xr
+
+    with NETCDF_LOCK:
+        return xr.open_dataset(path, engine="netcdf4", lock=NETCDF_LOCK, **decoding)
 
 
 def damaged(label: str, cause: object) -> InputError:

@@ -1,15 +1,27 @@
-"""Turning the files, folders and globs that users name into a list of inputs."""
+"""Turning the files, folders, globs and Datasets that users name into a list of inputs."""
 
 import glob
 import os
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+
+import numpy as np
 
 from ...core.exceptions import InputError
 from .atomic import PARTIAL_SUFFIX
+from .sharing import NETCDF_LOCK
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Iterable[PathLike]
+Source: TypeAlias = "Path | xr.Dataset"
+"""One file, Zarr store or Dataset."""
+Sources: TypeAlias = "PathLike | xr.Dataset | Iterable[PathLike | xr.Dataset]"
+"""What a user may give wherever data are read: files, folders, globs and Datasets, alone or in any mix."""
 
 _SIDE_SUFFIXES = frozenset(
     {".idx", ".index", ".inv", ".dmrpp"}  # indexes
@@ -20,6 +32,65 @@ _SIDE_SUFFIXES = frozenset(
 )
 _SIDE_NAMES = frozenset({"readme", "license", "md5sums", "sha256sums", "thumbs.db", "desktop.ini"})
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+def expand_sources(items: "Sources | None", what: str = "usable") -> list[Source]:
+    """The files, as `expand_inputs` finds them, and then the Datasets in their order, each once.
+
+    A DataTree gives the Datasets of its nodes. `what` names the input in messages, like "Level 1".
+    """
+    several = isinstance(items, Iterable) and not isinstance(items, str | bytes) and not _is_single(items)
+    given: Any = items if several else [] if items is None else [items]
+    paths: list[PathLike] = []
+    datasets: dict[int, xr.Dataset] = {}
+    for item in given:
+        if isinstance(item, str | os.PathLike):
+            paths.append(item)
+        elif is_dataset(item):
+            datasets[id(item)] = item
+        elif hasattr(item, "subtree") and (nodes := [node for node in item.subtree if node.data_vars]):
+            datasets |= {id(node): _node_dataset(node) for node in nodes}
+        else:
+            raise InputError(f"a {type(item).__name__} is not {what} input; give paths or xarray Datasets")
+    if not paths and not datasets:
+        raise InputError(f"no {what} input was given; name at least one file, folder or quoted glob")
+    return [*(expand_inputs(paths) if paths else ()), *datasets.values()]
+
+
+def _is_single(item: object) -> bool:
+    """Datasets, DataArrays, open files and mappings can be iterated, but give names or values, not inputs."""
+    return any(hasattr(item, mark) for mark in ("dims", "read")) or isinstance(item, Mapping)
+
+
+def _node_dataset(node: Any) -> "xr.Dataset":
+    lineage = [*reversed(node.parents), node]
+    return node.to_dataset().assign_attrs(
+        {key: value for each in lineage for key, value in each.attrs.items()}
+    )
+
+
+def is_dataset(item: object) -> "TypeGuard[xr.Dataset]":
+    """Without importing xarray, which is slow: nobody can hold a Dataset before it has been imported."""
+    return "xarray" in sys.modules and isinstance(item, sys.modules["xarray"].Dataset)
+
+
+def source_name(source: "PathLike | xr.Dataset") -> str:
+    """How messages name a source: by its path, or by the file that a Dataset was opened from."""
+    return str(source.encoding.get("source", "xarray.Dataset") if is_dataset(source) else source)
+
+
+def paths_among(sources: Iterable[Source]) -> list[Path]:
+    """The sources that are on disk."""
+    return [source for source in sources if isinstance(source, Path)]
+
+
+def values_of(variable: "xr.Variable | xr.DataArray") -> np.ndarray:
+    """The values of a user's variable, which may have to be read from a netCDF file.
+
+    Dask computes in this thread, since its own threads would wait for the lock that this one holds.
+    """
+    with NETCDF_LOCK:
+        return np.asarray((variable.compute(scheduler="synchronous") if variable.chunks else variable).values)
 
 
 def expand_inputs(items: Inputs) -> list[Path]:

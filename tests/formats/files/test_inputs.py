@@ -1,7 +1,10 @@
+import io
+
 import pytest
+import xarray as xr
 
 from ddmvar.core.exceptions import InputError
-from ddmvar.formats.files.inputs import expand_inputs
+from ddmvar.formats.files.inputs import expand_inputs, expand_sources
 
 
 def touch(folder, *names):
@@ -47,3 +50,21 @@ def test_nothing_found_is_an_error(tmp_path, name, cause):
 def test_nothing_named_is_an_error(nothing):
     with pytest.raises(InputError, match="name"):
         expand_inputs(nothing)
+
+
+def test_datasets_and_paths_mix(tmp_path):
+    (tmp_path / "a.nc").touch()
+    first, second = xr.Dataset({"u": 1}), xr.Dataset({"u": 2})
+    found = expand_sources(iter([second, tmp_path, first, second]))
+    assert found[0] == tmp_path / "a.nc" and [each.u.item() for each in found[1:]] == [2, 1]
+    assert expand_sources(first)[0] is first
+    (node,) = expand_sources(xr.DataTree.from_dict({"/": xr.Dataset(attrs={"title": "T"}), "a/b": first}))
+    assert (node.u.item(), node.title) == (1, "T")
+
+
+@pytest.mark.parametrize(
+    "given", [None, [], 3, xr.DataArray(["a.nc"]), {"a.nc": 1}, io.BytesIO(b"a"), [["a"]]]
+)
+def test_what_is_neither_is_refused_by_its_role(given):
+    with pytest.raises(InputError, match="background input"):
+        expand_sources(given, "background")
