@@ -1,5 +1,6 @@
 """From settings files and flags to the operator and the error models that they name."""
 
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ _FILE_KEYS = (
     ("model",),
     ("antenna",),
     ("calibration",),
+    ("slope_law",),
     ("ddm", "coefficients"),
     ("background_error", "functions"),
 )
@@ -61,15 +63,17 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def named_files(settings: Settings) -> list[Path]:
-    """The model, pattern, coefficient and structure files that the settings name."""
-    named = (
-        settings.model,
-        settings.antenna,
-        settings.calibration,
-        settings.ddm.coefficients,
-        settings.background_error.functions,
-    )
-    return [path for path in named if path is not None]
+    """The model, pattern, coefficient and other files that the settings name."""
+    return list(files_by_setting(settings).values())
+
+
+def files_by_setting(settings: Settings) -> dict[str, Path]:
+    """The same, by the dotted name of their setting."""
+    values = {
+        ".".join(key): reduce(lambda table, name: getattr(table, name, None), key, settings)
+        for key in _FILE_KEYS
+    }
+    return {key: value for key, value in values.items() if isinstance(value, Path)}
 
 
 def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = None) -> Method:

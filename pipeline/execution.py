@@ -11,11 +11,9 @@ from threadpoolctl import ThreadpoolController
 
 from ..core.exceptions import InputError
 from ..core.times import stamp
-from .cycle_output import write_cycle
+from .cycle_output import Figures, write_cycle
 from .plan import Plan
 from .stream import CycleStream
-
-Figures = dict[str, Any]
 
 
 def run_here(

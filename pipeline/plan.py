@@ -21,6 +21,7 @@ from ..formats.products.scene import is_simulated
 from ..formats.winds.footprint import Bounds, in_words, intersection
 from ..formats.winds.source import WindSource, open_winds
 from ..physics.grid import Grid
+from .windows import Level1Walk, cycle_length, period, reached, window_starts
 
 Sources = Inputs | xr.Dataset | Iterable[PathLike | xr.Dataset]
 
@@ -85,7 +86,7 @@ def plan_run(
     starts = _cycles(spans[~np.isnat(spans).any(axis=1)], winds, settings)
     grid = analysis_grid(winds, settings, polar="scatterometer" in feeds)
     if archive and not feeds and not settings.region:
-        _require_overlap(archive, winds, grid, starts, cycle_length(settings))
+        _require_overlap(archive, winds, grid, settings)
     datasets = any(isinstance(item, xr.Dataset) for items in inputs for item in items)
     fed = [path for feed in feeds.values() for path in feed.paths]
     simulated = bool(archive and archive.simulated) or is_simulated(fed)
@@ -99,21 +100,8 @@ def open_background(background: Sources | None, settings: Settings) -> WindSourc
     return open_winds(_one_or_paths(items), settings.u_var, settings.v_var)
 
 
-def cycle_length(settings: Settings) -> np.timedelta64:
-    return np.timedelta64(settings.cycle_minutes, "m").astype("timedelta64[ns]")
-
-
 def cycle_starts(first: np.datetime64, last: np.datetime64, settings: Settings) -> np.ndarray:
-    """The cycles, counted from midnight, that hold any time from `first` to `last`, both included."""
-    epoch, length = np.datetime64(0, "ns"), cycle_length(settings)
-    return epoch + length * np.arange((first - epoch) // length, (last - epoch) // length + 1)
-
-
-def period(spans: np.ndarray, settings: Settings) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last time asked for; where none is, that of the observations."""
-    first = np.datetime64(settings.start, "ns") if settings.start else spans.min()
-    last = np.datetime64(settings.end, "ns") - np.timedelta64(1, "ns") if settings.end else spans.max()
-    return first, last
+    return window_starts(first, last, cycle_length(settings))
 
 
 def analysis_grid(winds: WindSource, settings: Settings, *, polar: bool = False) -> Grid:
@@ -167,43 +155,36 @@ def _cycles(spans: np.ndarray, winds: WindSource, settings: Settings) -> np.ndar
     starts = cycle_starts(
         max(first, min(spans.min(), winds.times[0])), min(last, max(spans.max(), winds.times[-1])), settings
     )
-    reached, near = (
-        _reached(starts, length, spans + np.array([-1, 1]) * margin)
+    observed, near = (
+        reached(starts, length, spans + np.array([-1, 1]) * margin)
         for margin in (0 * length, _LONGEST_EMPTY_STRETCH / 2)
     )
-    wanted = reached | near | bool(settings.start and settings.end)
-    starts, reached = starts[wanted], reached[wanted]
+    wanted = observed | near | bool(settings.start and settings.end)
+    starts, observed = starts[wanted], observed[wanted]
     covered = np.array([winds.covers(start + length // 2) for start in starts], bool)
-    if not reached.any():
+    if not observed.any():
         problem = f"the observations span {seen}, outside the period asked for"
         if not covered.any():
             raise InputError(f"{problem}; change --start and --end")
         logger.warning("%s, so every cycle is empty", problem)
-    elif not (covered & reached).any():
-        centres = starts[reached][[0, -1]] + length // 2
+    elif not (covered & observed).any():
+        centres = starts[observed][[0, -1]] + length // 2
         raise InputError(
             f"{winds.label} has winds from {stamp(winds.times[0])} to {stamp(winds.times[-1])}, which miss "
             f"the cycles centred from {stamp(centres[0])} to {stamp(centres[1])}; "
             "give a background for that period"
         )
-    return starts[reached | covered]
+    return starts[observed | covered]
 
 
-def _reached(starts: np.ndarray, length: np.timedelta64, spans: np.ndarray) -> np.ndarray:
-    begun = np.searchsorted(np.sort(spans[:, 0]), starts + length)
-    return begun > np.searchsorted(np.sort(spans[:, 1]), starts)
-
-
-def _require_overlap(
-    archive: Level1Archive, winds: WindSource, grid: Grid, starts: np.ndarray, length: np.timedelta64
-) -> None:
+def _require_overlap(archive: Level1Archive, winds: WindSource, grid: Grid, settings: Settings) -> None:
     """Refuse a regional background that no DDM falls on. The search ends at the first one that does."""
     if grid.periodic and grid.south < -20 and grid.latitudes[-1] > 20:
         return
     any_records = False
     with archive:
-        for start in starts:
-            records = archive.read(start, start + length)
+        for window in Level1Walk(archive, settings, whole=True):
+            records = window.records
             any_records |= bool(np.isfinite(records.latitude).any())
             if np.isfinite(grid.stencil(records.latitude, records.longitude)[1]).any():
                 return

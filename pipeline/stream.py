@@ -7,12 +7,12 @@ import numpy as np
 from ..assimilation.cycle import Analysis, Method, analyse
 from ..assimilation.quality.screening import Screened, screen
 from ..assimilation.tracks import MAX_FOLLOWED, Tracks, pair_numbers, whole_tracks
-from ..core.regions import in_region
 from ..formats.level1.archive import no_records
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
 from .configuration import make_method
 from .plan import Plan
+from .windows import Level1Walk, inside, waves_for  # noqa: F401
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,10 @@ class CycleStream:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.method = make_method(plan.settings, plan.grid)
+        waves = waves_for(self.method.operator, plan.winds)
+        self._walk = (
+            Level1Walk(plan.archive, plan.settings, waves=waves, whole=True) if plan.archive else None
+        )
         self._ahead: dict[np.datetime64, tuple[np.ndarray, Screened, np.ndarray]] = {}
         self._parts: dict[np.datetime64, Tracks] = {}
 
@@ -93,12 +97,4 @@ class CycleStream:
         return background, screened, track
 
     def _records(self, start: np.datetime64) -> Records:
-        if not self.plan.archive:
-            return no_records()
-        records = self.plan.archive.read(start, start + self.plan.length)
-        return inside(records, self.plan.settings.region)
-
-
-def inside(records: Records, region: tuple[float, float, float, float] | None) -> Records:
-    """The records in a region, or all of them if there is none."""
-    return records[in_region(records.latitude, records.longitude, region)] if region else records
+        return no_records() if self._walk is None else self._walk.window(start).records

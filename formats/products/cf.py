@@ -3,17 +3,20 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version as installed_version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import netCDF4
 import numpy as np
-import xarray as xr
 
 from ...core.exceptions import InputError
 from ..files.atomic import atomic_output
 from ..files.containers import NETCDF_LOCK
 from ..files.inputs import PathLike
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 TIME_ATTRIBUTES = {"standard_name": "time", "long_name": "time", "units_metadata": "leap_seconds: none"}
 LATITUDE_ATTRIBUTES = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
@@ -22,13 +25,23 @@ LONGITUDE_ATTRIBUTES = {"standard_name": "longitude", "long_name": "longitude", 
 # Doubles from this epoch resolve a quarter of a microsecond, and every reader knows them.
 TIME_UNITS = {"units": "seconds since 1970-01-01", "calendar": "standard"}
 
-_SMALLEST_COMPRESSED = 16_384  # bytes; below it the index of chunks costs more than is saved
+SMALLEST_COMPRESSED = 16_384  # bytes; below it the index of chunks costs more than is saved
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+
+
+def seconds_since_1970(time: np.ndarray) -> np.ndarray:
+    """Times in `TIME_UNITS`."""
+    return (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+@cache
+def _source() -> str:
+    return f"ddmvar {installed_version('ddmvar')}"
 
 
 def global_attributes(title: str, format_name: str, version: int = 1, **extra: Any) -> dict[str, Any]:
     """The global attributes of a file in our format `format_name`, followed by `extra`."""
-    source = f"ddmvar {installed_version('ddmvar')}"
+    source = _source()
     return {
         "Conventions": "CF-1.11",
         "title": title,
@@ -71,11 +84,13 @@ def writing(path: PathLike) -> Iterator[None]:
         ) from None
 
 
-def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
+def write_dataset(dataset: "xr.Dataset", path: PathLike) -> None:
     """Write compressed netCDF-4, whole or not at all. Values are stored in the types they have in memory.
 
     Of a variable's `encoding` only `chunksizes` is kept: packing inherited from an input would clip values.
     """
+    import xarray as xr
+
     plain = dataset.drop_encoding().load()
     encoding = {name: _encoding(dataset, name) for name in dataset.variables}
     with atomic_output(str(path)) as partial, writing(path), netCDF4.Dataset(partial, "w") as file:
@@ -83,13 +98,13 @@ def write_dataset(dataset: xr.Dataset, path: PathLike) -> None:
         plain.dump_to_store(xr.backends.NetCDF4DataStore(file, mode="w", lock=False), encoding=encoding)
 
 
-def _encoding(dataset: xr.Dataset, name: Any) -> dict[str, Any]:
+def _encoding(dataset: "xr.Dataset", name: Any) -> dict[str, Any]:
     variable = dataset.variables[name]
     encoding: dict[str, Any] = TIME_UNITS | {"dtype": "float64"} if variable.dtype.kind == "M" else {}
     bounds = (other.attrs.get("bounds") for other in dataset.variables.values())
     if name in dataset.coords or name in bounds:
         encoding["_FillValue"] = None
-    if variable.ndim and variable.nbytes >= _SMALLEST_COMPRESSED and variable.dtype.kind in "biufM":
+    if variable.ndim and variable.nbytes >= SMALLEST_COMPRESSED and variable.dtype.kind in "biufM":
         encoding |= _COMPRESSION
         chunks = variable.encoding.get("chunksizes")
         if chunks and len(chunks) == variable.ndim:

@@ -6,14 +6,51 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from ...physics.constants import DELAYS, DOPPLERS
-from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, writing
-
-Column = tuple[np.ndarray, Mapping[str, Any]]  # values and attributes
+from ..files.containers import NETCDF_LOCK
+from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, TIME_UNITS, writing
+from .tracks import COLUMNS, flag_attributes
 
 _MAP = ("delay", "doppler")
 _CHUNK = 512
+
+_STATISTICS = {
+    "power_difference": {"long_name": "mean of (measured - model) / measured", "units": "1"},
+    "correlation": {"long_name": "correlation of measured and model", "units": "1"},
+    # CF's spelling of the decibel.
+    "excess_power": {"long_name": "least-squares excess power in dB", "units": "0.1 lg(re 1)"},
+}
+_PLACE = {
+    "time": TIME_ATTRIBUTES | TIME_UNITS,
+    "latitude": LATITUDE_ATTRIBUTES,
+    "longitude": LONGITUDE_ATTRIBUTES,
+}
+_AT_PLACE = {"coordinates": " ".join(_PLACE)}
+_BY_DDM: dict[str, Mapping[str, Any]] = {
+    "background_speed": {"standard_name": "wind_speed", "units": "m s-1"},
+    "operator": COLUMNS["operator"].attributes,
+    "track": COLUMNS["track"].attributes,
+    "good": {"long_name": "passes the tests on flags, SNR and geometry"},
+    "jacobian_start": {"long_name": "first entry of the DDM's Jacobian"},
+    "jacobian_count": {"long_name": "entries in the DDM's Jacobian"},
+    **_STATISTICS,
+}
+_BY_TRACK: dict[str, Mapping[str, Any]] = {
+    "track_id": COLUMNS["track"].attributes,
+    "track_count": {"long_name": "good DDMs with a measurement in the track"},
+    **{
+        f"track_{name}": each | {"long_name": f"track mean: {each['long_name']}"}
+        for name, each in _STATISTICS.items()
+    },
+}
+
+
+def open_forward(path: Path, *, load: bool = False) -> xr.Dataset:
+    """The file as a Dataset, lazy unless `load` is set."""
+    with NETCDF_LOCK:
+        return (xr.load_dataset if load else xr.open_dataset)(path, engine="netcdf4")
 
 
 class ForwardWriter:
@@ -22,19 +59,20 @@ class ForwardWriter:
     def __init__(
         self, path: Path, shape: tuple[int, int], attributes: Mapping[str, Any], jacobian: bool
     ) -> None:
-        self._path, self.entries = path, 0
+        self._path, self._shape, self.entries = path, shape, 0
         with writing(path):
             self._file = netCDF4.Dataset(path, "w")
             self._file.setncatts(attributes)
             for name, size in zip(("sample", "ddm", *_MAP), (*shape, DELAYS, DOPPLERS), strict=True):
                 self._file.createDimension(name, size)
-            power = {"long_name": "modelled DDM power", "units": "W"}
+            power = {"long_name": "modelled DDM power", "units": "W", **_AT_PLACE}
             self._define("power_analog", ("sample", "ddm", *_MAP), np.float32, power)
             if jacobian:
                 self._file.createDimension("entry", None)
                 meaning = {
                     "long_name": "derivative of the DDM to the wind speed at a node",
                     "units": "W m-1 s",
+                    "coordinates": "node_latitude node_longitude",
                 }
                 self._define("jacobian", ("entry", *_MAP), np.float32, meaning)
                 self._define("node_latitude", ("entry",), np.float64, LATITUDE_ATTRIBUTES)
@@ -60,14 +98,27 @@ class ForwardWriter:
                 self._file[name][rows] = values
         self.entries = rows.stop
 
-    def put_columns(self, dimensions: tuple[str, ...], columns: Mapping[str, Column]) -> None:
-        """Whole variables. A dimension that is new takes its size from the values."""
+    def put_by_ddm(
+        self,
+        sample: np.ndarray,
+        channel: np.ndarray,
+        columns: Mapping[str, np.ndarray],
+        operators: Mapping[int, str],
+    ) -> None:
+        """One value for each record. Places without a record hold NaN, or 0."""
+        for name, values in columns.items():
+            table = np.full(self._shape, np.nan if values.dtype.kind == "f" else 0, values.dtype)
+            table[sample, channel] = values
+            attributes = _PLACE.get(name) or {**_BY_DDM[name], **_AT_PLACE}
+            codes = flag_attributes(operators) if name == "operator" else {}
+            with writing(self._path):
+                self._define(name, ("sample", "ddm"), table.dtype.type, attributes | codes)[:] = table
+
+    def put_by_track(self, columns: Mapping[str, np.ndarray]) -> None:
         with writing(self._path):
-            for name, (values, attributes) in columns.items():
-                for dimension, size in zip(dimensions, values.shape, strict=True):
-                    if dimension not in self._file.dimensions:
-                        self._file.createDimension(dimension, size)
-                self._define(name, dimensions, values.dtype.type, attributes)[:] = values
+            self._file.createDimension("tracks", len(columns["track_id"]))
+            for name, values in columns.items():
+                self._define(name, ("tracks",), values.dtype.type, _BY_TRACK[name])[:] = values
 
     def close(self) -> None:
         with writing(self._path):

@@ -3,37 +3,52 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any, Self
 
 from ...core.exceptions import InputError
-from ..files.containers import reading_netcdf
 from ..files.inputs import PathLike
-from .cf import require_format
-from .run_folder import MANIFEST, SUMMARY, cycle_files, read_record
+from .run_folder import MANIFEST, SUMMARY, cycle_files, is_run_folder, read_record
+from .stored_cycle import StoredCycle, stored_cycles
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
 class Run:
-    """The output of `assimilate`. Arrays are read only when they are used, one cycle to a Dask chunk."""
+    """The output of `assimilate`. Arrays are read only when they are used, one cycle to a Dask chunk.
+
+    A run that was given no output folder lives in a temporary one, and its arrays act as numpy's do.
+    """
 
     folder: Path
     _keeps_folder: object = None  # a temporary folder lasts as long as this
 
-    @cached_property
-    def analysis(self) -> xr.Dataset:
-        """`u10`, `v10` and their increments in m/s, on (time, latitude, longitude)."""
-        if not cycle_files(self.folder, "analysis"):
-            raise InputError(f"{self.folder} holds no grids; run again without --no-grids, or use the tracks")
-        return self._joined("analysis", "time")
+    @classmethod
+    def open(cls, folder: PathLike) -> Self:
+        path = Path(folder).expanduser()
+        if not is_run_folder(path):
+            raise InputError(f"{path} is not the output folder of `ddmvar assimilate`; check the path")
+        return cls(path)
 
     @cached_property
-    def tracks(self) -> xr.Dataset:
+    def analysis(self) -> "xr.Dataset":
+        """`u10`, `v10`, their increments and `speed_error` in m/s, on (time, latitude, longitude)."""
+        if not cycle_files(self.folder, "analysis"):
+            raise InputError(f"{self.folder} holds no grids; run again without --no-grids, or use the tracks")
+        return self._joined("analysis")
+
+    @cached_property
+    def tracks(self) -> "xr.Dataset":
         """One row per DDM along `obs`; `qc` is 0 where it was assimilated."""
         if not cycle_files(self.folder, "tracks"):
             raise InputError(f"{self.folder} holds no finished cycle; see its {SUMMARY}, and run it again")
-        return self._joined("tracks", "obs")
+        return self._joined("tracks")
+
+    @cached_property
+    def cycles(self) -> list[StoredCycle]:
+        """The finished cycles in the order of time, to be read one at a time as plain arrays."""
+        return stored_cycles(self.folder)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -44,32 +59,16 @@ class Run:
             )
         return read_record(self.folder / SUMMARY, "summary")
 
-    def _joined(self, kind: str, dimension: str) -> xr.Dataset:
-        paths = cycle_files(self.folder, kind)
-        for path in paths:
-            with reading_netcdf(path) as dataset:
-                require_format(dataset.__dict__, path, kind)
-        joined = xr.open_mfdataset(
-            paths,
-            engine="netcdf4",
-            chunks=-1,
-            combine="nested",
-            concat_dim=dimension,
-            data_vars="minimal",
-            coords="minimal",
-            compat="override",
-            join="exact",
-            combine_attrs="drop_conflicts",
-        )
-        if self._keeps_folder is None:
-            return joined
-        with joined:
-            return joined.load()
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        """The latest call's `settings`, and the `inputs` of all calls as pairs of name and fingerprint."""
+        return read_record(self.folder / MANIFEST, "run") if (self.folder / MANIFEST).is_file() else {}
+
+    def _joined(self, kind: str) -> "xr.Dataset":
+        from .joined import open_joined
+
+        paths = cycle_files(self.folder.absolute(), kind)
+        return open_joined(paths, kind, self._keeps_folder, chunked=self._keeps_folder is None)
 
 
-def open_run(folder: PathLike) -> Run:
-    """Open the output folder of `assimilate`, also while it is still running."""
-    path = Path(folder)
-    if not ((path / MANIFEST).is_file() or cycle_files(path)):
-        raise InputError(f"{path} is not the output folder of `ddmvar assimilate`; check the path")
-    return Run(path)
+open_run = Run.open

@@ -2,9 +2,12 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 
 from ...core.exceptions import InputError
@@ -31,6 +34,29 @@ def _compact(time: np.datetime64) -> str:
 def cycle_files(folder: Path, kind: str = "") -> list[Path]:
     """The analysis or the tracks files, or both, in the order of time."""
     return sorted(path for path in folder.glob(f"{kind}*.nc") if _CYCLE_FILE.fullmatch(path.name))
+
+
+def is_run_folder(path: Path) -> bool:
+    return (path / MANIFEST).is_file() or (path.is_dir() and bool(cycle_files(path)))
+
+
+@contextmanager
+def reading_cycle_file(path: Path, kind: str) -> Iterator[netCDF4.Dataset]:
+    """An open "analysis" or "tracks" file, of a version that can be read."""
+    with reading_netcdf(path) as file:
+        require_format(file.__dict__, path, kind)
+        yield file
+
+
+def values_of(file: netCDF4.Dataset, name: str, key: Any = slice(None)) -> np.ndarray:
+    if name not in file.variables:
+        raise altered(Path(file.filepath()))
+    file[name].set_auto_mask(False)  # Floats are filled with NaN.
+    return file[name][key]
+
+
+def altered(path: Path) -> InputError:
+    return InputError(f"{path} is not as ddmvar wrote it; delete it and run `ddmvar assimilate` again")
 
 
 def finished_figures(folder: Path, centre: np.datetime64, *, grids: bool) -> dict[str, Any] | None:

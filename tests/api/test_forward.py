@@ -86,3 +86,9 @@ def test_forward_refuses_clearly_and_writes_nothing(scene, cli, tmp_path):
         result = cli("forward", level1, "-b", scene.background, "-o", output, "--operator", "physics", *more)
         assert result.code == 1 and reason in result.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_real_layout_without_a_jacobian_passes_the_cf_checker(data, tmp_path):
+    inputs = data / "faults" / "l1_small.nc", data / "scene" / "background.nc"
+    ddmvar.forward(*inputs, tmp_path / "f.nc", operator="physics").close()
+    assert_cf_compliant(tmp_path / "f.nc")

@@ -1,0 +1,123 @@
+"""Plain arrays to netCDF-4, fast enough to be done in every cycle.
+
+netCDF lays the file out. The chunks are then compressed with ISA-L, which is several times as fast as zlib,
+and stored as they are. They are ordinary shuffled deflate streams, so every netCDF reader opens them.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import netCDF4
+import numpy as np
+from isal import isal_zlib
+
+from ..files.atomic import atomic_output
+from .cf import SMALLEST_COMPRESSED, TIME_UNITS, seconds_since_1970, writing
+
+_CHUNK_BYTES = 2**19  # stays in the processor's cache from shuffling to compression
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    values: np.ndarray
+    attributes: Mapping[str, Any]
+
+
+def write_arrays(
+    path: Path,
+    variables: Mapping[str, Variable],
+    coordinates: Mapping[str, Variable],
+    attributes: Mapping[str, Any],
+) -> None:
+    """Write a file whole or not at all, in the types that the arrays have. NaN is the fill of floats."""
+    located = [name for name, each in coordinates.items() if each.dimensions != (name,)]
+    chunked: dict[str, np.ndarray] = {}
+    with atomic_output(path) as partial, writing(path):
+        with netCDF4.Dataset(partial, "w") as file:
+            file.setncatts(attributes)
+            for name, variable in {**variables, **coordinates}.items():
+                dimensions, values, described = _encoded(variable)
+                if name in variables:
+                    described |= _references(dimensions, {each: coordinates[each] for each in located})
+                stored = _define(file, name, dimensions, values, filled=name in variables)
+                stored.setncatts(described)
+                if _is_compressed(values):
+                    chunked[name] = values
+                elif values.size:
+                    stored[:] = values
+        if chunked:
+            with h5py.File(partial, "r+") as raw:
+                for name, values in chunked.items():
+                    target = raw[name].id
+                    for offset, chunk in _compressed_chunks(values):
+                        target.write_direct_chunk(offset, chunk)
+
+
+def _encoded(variable: Variable) -> tuple[tuple[str, ...], np.ndarray, dict[str, Any]]:
+    dimensions, values, attributes = variable
+    if values.dtype.kind == "M":
+        return dimensions, seconds_since_1970(values), {**attributes, **TIME_UNITS}
+    return dimensions, values, dict(attributes)
+
+
+def _references(dimensions: tuple[str, ...], coordinates: Mapping[str, Variable]) -> dict[str, str]:
+    names = [name for name, each in coordinates.items() if set(each.dimensions) <= set(dimensions)]
+    return {"coordinates": " ".join(sorted(names))} if names else {}
+
+
+def _define(
+    file: netCDF4.Dataset, name: str, dimensions: tuple[str, ...], values: np.ndarray, *, filled: bool
+) -> Any:
+    for dimension, size in zip(dimensions, values.shape, strict=True):
+        if dimension not in file.dimensions:
+            file.createDimension(dimension, size)
+    options: dict[str, Any] = {"fill_value": np.nan} if filled and values.dtype.kind == "f" else {}
+    if _is_compressed(values):
+        options |= {
+            "compression": "zlib",
+            "complevel": 1,
+            "shuffle": True,
+            "chunksizes": _chunk_shape(values),
+        }
+    return file.createVariable(name, str if values.dtype.kind == "U" else values.dtype, dimensions, **options)
+
+
+def _is_compressed(values: np.ndarray) -> bool:
+    return values.nbytes >= SMALLEST_COMPRESSED and values.dtype.kind in "iuf"
+
+
+def _long_axis(values: np.ndarray) -> int:
+    """The first axis that is longer than one. Chunks divide it, and hold the later axes whole."""
+    return next(axis for axis, size in enumerate(values.shape) if size > 1)
+
+
+def _chunk_shape(values: np.ndarray) -> tuple[int, ...]:
+    axis = _long_axis(values)
+    count = math.ceil(values.nbytes / _CHUNK_BYTES)
+    return (*values.shape[:axis], math.ceil(values.shape[axis] / count), *values.shape[axis + 1 :])
+
+
+def _compressed_chunks(values: np.ndarray) -> Iterator[tuple[tuple[int, ...], bytes]]:
+    axis, shape = _long_axis(values), _chunk_shape(values)
+    flat, size = np.ascontiguousarray(values).reshape(-1), math.prod(shape)
+    for number, first in enumerate(range(0, flat.size, size)):
+        chunk = flat[first : first + size]
+        if chunk.size < size:  # HDF5 stores the last chunk at full size too.
+            chunk = np.pad(chunk, (0, size - chunk.size))
+        offset = tuple(number * shape[axis] if each == axis else 0 for each in range(values.ndim))
+        yield offset, _deflated(chunk) if chunk.any() else _deflated_zeros(chunk.nbytes)
+
+
+def _deflated(chunk: np.ndarray) -> bytes:
+    """HDF5's shuffle puts the first bytes of all values first, then all second bytes, and so on."""
+    planes = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T)
+    return isal_zlib.compress(planes.data, 1)
+
+
+@lru_cache(maxsize=8)
+def _deflated_zeros(size: int) -> bytes:
+    return isal_zlib.compress(bytes(size), 1)

@@ -1,0 +1,121 @@
+"""The one walk over Level 1 records, window by window.
+
+There is one rule at the edges: a record belongs to an interval if start <= time < end. Windows are counted
+from midnight, and a walk cuts its first and last one to the period asked for. An analysis is of whole cycles,
+so it widens that period to their edges.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..assimilation.settings import Settings
+from ..core.regions import in_region
+from ..formats.level1.archive import Level1Archive
+from ..formats.winds.source import WindSource
+from ..physics.observations import Records
+from ..physics.protocol import DdmOperator
+
+_EPOCH = np.datetime64(0, "ns")
+_TICK = np.timedelta64(1, "ns")
+
+
+@dataclass(frozen=True)
+class Window:
+    start: np.datetime64
+    end: np.datetime64
+    records: Records  # those in the region and the period, sorted by spacecraft, PRN and time
+
+    @property
+    def centre(self) -> np.datetime64:
+        return self.start + (self.end - self.start) // 2
+
+    def wind_time(self, winds: WindSource) -> np.datetime64 | None:
+        """The centre, as in an analysis; or a record's time if the winds do not reach it; or else None."""
+        times = np.sort(self.records.time)
+        others = times[[len(times) // 2, 0, -1]] if len(times) else ()
+        return next(filter(winds.covers, (self.centre, *others)), None)
+
+
+class Level1Walk:
+    """Iterating gives each window that a file reaches into, in the order of time, and then closes the files.
+
+    settings: their `start`, `end` and `region` limit the records.
+    length: of a window; that of a cycle unless it is given.
+    waves: where the records get their wave height, as `waves_for` chooses.
+    whole: widen the period to whole windows, as an analysis does.
+    """
+
+    def __init__(
+        self,
+        archive: Level1Archive,
+        settings: Settings,
+        *,
+        length: np.timedelta64 | None = None,
+        waves: WindSource | None = None,
+        whole: bool = False,
+    ) -> None:
+        self.archive, self._region, self._waves = archive, settings.region, waves
+        self.length = cycle_length(settings) if length is None else length.astype("timedelta64[ns]")
+        first, last = period(archive.spans, settings)
+        self._limits = None if whole else (first, last + _TICK)
+        starts = window_starts(max(first, archive.start), min(last, archive.end), self.length)
+        self.starts = starts[reached(starts, self.length, archive.spans)]
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __iter__(self) -> Iterator[Window]:
+        with self.archive:
+            yield from map(self.window, self.starts)
+
+    def window(self, start: np.datetime64) -> Window:
+        """Any one window, for callers that skip some or go in another order. They close the archive."""
+        end = start + self.length
+        first, stop = self._limits or (start, end)
+        records = inside(self.archive.read(max(start, first), min(end, stop)), self._region)
+        window = Window(start, end, records)
+        if self._waves is None or not len(records) or (time := window.wind_time(self._waves)) is None:
+            return window
+        height = self._waves.wave_height(time, records.latitude, records.longitude).astype(np.float64)
+        return replace(
+            window, records=replace(records, geometry=replace(records.geometry, wave_height=height))
+        )
+
+
+def waves_for(operator: DdmOperator, winds: WindSource) -> WindSource | None:
+    """The background if the operator's slope law takes a wave height. Otherwise waves are not read."""
+    return winds if getattr(operator, "uses_waves", False) else None
+
+
+def cycle_length(settings: Settings) -> np.timedelta64:
+    return np.timedelta64(settings.cycle_minutes, "m").astype("timedelta64[ns]")
+
+
+def period(spans: np.ndarray, settings: Settings) -> tuple[np.datetime64, np.datetime64]:
+    """The first and last time asked for; where none is, that of the observations."""
+    first = np.datetime64(settings.start, "ns") if settings.start else spans.min()
+    last = np.datetime64(settings.end, "ns") - _TICK if settings.end else spans.max()
+    return first, last
+
+
+def window_starts(first: np.datetime64, last: np.datetime64, length: np.timedelta64) -> np.ndarray:
+    """The windows that hold any time from `first` to `last`, both included."""
+    return _EPOCH + length * np.arange((first - _EPOCH) // length, (last - _EPOCH) // length + 1)
+
+
+def reached(starts: np.ndarray, length: np.timedelta64, spans: np.ndarray) -> np.ndarray:
+    """Whether each window holds part of any span (spans, 2), given by its first and last time."""
+    begun = np.searchsorted(np.sort(spans[:, 0]), starts + length)
+    return begun > np.searchsorted(np.sort(spans[:, 1]), starts)
+
+
+def overlapping(spans: np.ndarray, start: np.datetime64, end: np.datetime64) -> list[int]:
+    """The spans (spans, 2) that hold any time from `start` up to `end`."""
+    return np.flatnonzero((spans[:, 0] < end) & (spans[:, 1] >= start)).tolist()
+
+
+def inside(records: Records, region: tuple[float, float, float, float] | None) -> Records:
+    """The records in a region, or all of them if there is none."""
+    return records[in_region(records.latitude, records.longitude, region)] if region else records
