@@ -1,10 +1,9 @@
 """CYGNSS Level 2 wind speeds: the science record, the climate data record (CDR) and NOAA's product."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,14 @@ import xarray as xr
 
 from ..core.exceptions import InputError
 from ..core.tables import Table
-from .files.containers import reading_netcdf
-from .files.inputs import PathLike
+from .files.containers import as_dataset, damaged, groups_of, inherited_attributes, reading_netcdf
+from .files.inputs import PathLike, Source, Sources, expand_sources, paths_among, source_name, values_of
+from .files.packing import unpack
+from .files.problems import ForgivingArchive, scan_each
+from .files.simulated import says_simulated
+from .files.time_units import decode_times, is_time_units
 from .level1.flags import flag_masks, is_rejected
+from .scatterometer.archive import cell_keys, first_sightings
 
 Level2Source = PathLike | xr.Dataset
 
@@ -27,10 +31,11 @@ _CORE = ("sample_time", "lat", "lon", "wind_speed")
 _USUAL_FATAL_BITS = {SCIENCE: (0,), CDR: (0, 4, 5, 6, 7, 8, 9, 11, 12, 13), NOAA: (0,)}
 _USUAL_INTERVALS = {SCIENCE: 1.0, CDR: 1.0, NOAA: 4.0}  # s; the specular point covers 25 km in four
 _TRACK_GAP = 10.0  # s
+_FARTHEST_STEP = 2.0  # degrees of latitude; a specular point covers a third of that in such a gap
+_STRAY_SHARE = 0.01  # of the steps along tracks, which may be wrong in a sound file
 # Fill values are not always declared.
 _FILL = -9999
 _FASTEST_WIND = 150.0  # m/s
-_LONGEST_COUNT = 1e19  # nanoseconds overflow here
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,59 @@ class Level2:
     simulated: bool
 
 
+class Level2Archive(ForgivingArchive):
+    """Level 2 sources of any mix of products. It holds the files of the latest window, and pickles without.
+
+    With `skip_bad`, sources that cannot be used are listed in `problems` as long as one can.
+    """
+
+    def __init__(self, inputs: Sources, *, skip_bad: bool = False) -> None:
+        headers, refusals = scan_each(
+            expand_sources(inputs, "Level 2"), lambda source: (source, *scan_level2(source)), skip_bad
+        )
+        super().__init__(refusals, skip_bad)
+        self.sources: list[Source] = [source for source, _, _ in headers]
+        self.paths = paths_among(self.sources)
+        self.products: list[str] = [product for _, product, _ in headers]
+        """The product of each source."""
+        self.spans = np.array([span for _, _, span in headers])
+        """The first and last time of each source, (sources, 2); NaT for one without any."""
+        self._held: dict[int, Level2] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_held": {}}
+
+    def require_one_product(self) -> None:
+        """Raise if the sources are of several products, which would count the same DDMs twice."""
+        for source, product in zip(self.sources, self.products, strict=True):
+            if product != self.products[0]:
+                raise InputError(
+                    f"{source_name(self.sources[0])} is {self.products[0]} and {source_name(source)} is "
+                    f"{product}, which come from the same DDMs; assimilate one product at a time"
+                )
+
+    def read(self, start: np.datetime64, end: np.datetime64) -> list[Level2]:
+        """Each source's retrievals with start <= time < end. Within a product, each comes once.
+
+        Of two versions of a day the newer has the later name, so later sources come first and win.
+        """
+        wanted = np.flatnonzero((self.spans[:, 0] < end) & (self.spans[:, 1] >= start)).tolist()
+        self._held = {index: self._held[index] for index in wanted if index in self._held}
+        parts = []
+        seen: dict[str, list[np.ndarray]] = {product: [] for product in self.products}
+        for index in reversed(wanted):
+            try:
+                file = self._held[index] = self._held.get(index) or read_level2(self.sources[index])
+            except InputError as error:
+                self._note(error, start, end)
+                continue
+            found = file.retrievals[slice(*np.searchsorted(file.retrievals.time, np.array([start, end])))]
+            keys, earlier = cell_keys(found.time, found.latitude, found.longitude), seen[self.products[index]]
+            parts.append(replace(file, retrievals=found[first_sightings(keys, earlier)]))
+            earlier.append(keys)
+        return parts
+
+
 def is_level2(file: netCDF4.Dataset | xr.Dataset) -> bool:
     """Whether an open file is laid out as one of the three products."""
     return all(name in file.variables for name in _CORE)
@@ -69,10 +127,13 @@ def read_level2(source: Level2Source) -> Level2:
         transmitter = _identifiers(file, label, "prn_code", "sv_num")
         placed = ~np.isnat(time) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
         usable = placed & (speed >= 0) & (speed < _FASTEST_WIND) & ~_fatal(file, product, label)
-        simulated = str(file.attrs.get("title", "")).startswith("SIMULATED")
+        simulated = says_simulated(file.attrs)
     everything = Retrievals(time, latitude, longitude % 360, speed, spacecraft, transmitter)
+    seconds, degrees = _track_steps(everything[placed])
+    if (np.diff(time[placed]) < -np.timedelta64(1, "h")).any():
+        _require_unmixed_days(seconds, degrees, label)
     rows = np.flatnonzero(usable)
-    interval = _interval(everything[placed]) or _USUAL_INTERVALS[product]
+    interval = _interval(seconds) or _USUAL_INTERVALS[product]
     return Level2(
         product, everything[rows[np.argsort(time[rows], kind="stable")]], len(time), interval, simulated
     )
@@ -113,23 +174,34 @@ def describe_level2(source: Level2Source) -> dict[str, Any]:
 def _opened(source: Level2Source) -> Iterator[tuple[xr.Dataset, str]]:
     """The source, read lazily and not yet decoded, and its name for messages."""
     if isinstance(source, xr.Dataset):
-        yield _checked(source, "the Level 2 Dataset")
+        label = source.encoding.get("source", "the Level 2 Dataset")
+        try:
+            yield _checked(source, label), label
+        except (OSError, RuntimeError) as error:  # It may be backed by a file.
+            raise damaged(label, error) from None
         return
     with reading_netcdf(source) as file:
-        yield _checked(xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_cf=False), str(source))
+        found = [group for group in groups_of(file) if is_level2(group)] or [file]
+        if len(found) > 1:
+            raise InputError(
+                f"{source} has winds in the groups {', '.join(group.path for group in found)}; "
+                "open each with xarray.open_dataset(path, group=...) and give the Datasets"
+            )
+        dataset = as_dataset(found[0], decode_cf=False).assign_attrs(inherited_attributes(found[0]))
+        yield _checked(dataset, str(source)), str(source)
 
 
-def _checked(file: xr.Dataset, label: str) -> tuple[xr.Dataset, str]:
+def _checked(file: xr.Dataset, label: str) -> xr.Dataset:
     if not is_level2(file):
         missing = ", ".join(name for name in _CORE if name not in file.variables)
         raise InputError(
             f"{label} has no {missing}, so it is not a CYGNSS Level 2 wind file; check the inputs"
         )
-    return file, label
+    return file
 
 
 def _product(file: xr.Dataset, source: Level2Source) -> str:
-    name = "" if isinstance(source, xr.Dataset) else Path(source).name
+    name = Path(source_name(source)).name
     words = f"{name} {file.attrs.get('title', '')} {file.attrs.get('ShortName', '')}".lower()
     if "fds_sample_flags" not in file.variables:
         retrieved_by_the_mission = any(str(key).startswith(("fds_", "yslf_")) for key in file.variables)
@@ -159,48 +231,46 @@ def _fatal(file: xr.Dataset, product: str, label: str) -> np.ndarray:
     return is_rejected(_numbers(file, name, label), int(bits))
 
 
+def _per_sample(file: xr.Dataset, name: str, label: str, kinds: str) -> np.ndarray:
+    """Stored values in the order of the wind speeds. A selection may have left one value for them all."""
+    variable, sizes = file.variables[name].to_base_variable(), file.variables["wind_speed"].sizes
+    spread = name not in ("lat", "lon") or len(variable.dims) == len(sizes)
+    if not (set(variable.dims) <= set(sizes) and spread) or variable.dtype.kind not in kinds:
+        raise InputError(f"{label}: {name} is not one number per sample; give the file as it was published")
+    return xr.Variable(variable.dims, values_of(variable)).set_dims(dict(sizes)).values.ravel()
+
+
 def _numbers(file: xr.Dataset, name: str, label: str) -> np.ndarray:
     """Unpacked, with NaN for fill."""
-    variable = file.variables[name].to_base_variable()
-    if variable.dims != file.variables["sample_time"].dims or variable.dtype.kind not in "fiub":
-        raise InputError(f"{label}: {name} is not one number per sample; give the file as it was published")
-    with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
-        alone = xr.decode_cf(
-            xr.Dataset({"it": variable}), decode_times=False, decode_timedelta=False, decode_coords=False
-        )
-        return alone["it"].values.ravel().astype(np.float64)
+    return unpack(_per_sample(file, name, label, "fiub"), file.variables[name].attrs, fills=[_FILL])
 
 
 def _identifiers(file: xr.Dataset, label: str, *names: str) -> np.ndarray:
     """From the first of the variables that the file has for each sample."""
-    times = file.variables["sample_time"]
+    speed = file.variables["wind_speed"]
     for name in names:
-        if name in file.variables and file.variables[name].dims == times.dims:
+        if name in file.variables and set(file.variables[name].dims) <= set(speed.dims):
             values = _numbers(file, name, label)
             return np.where((values > 0) & (values < 1000), values, 0).astype(np.int16)
-    return np.zeros(times.size, np.int16)
+    return np.zeros(speed.size, np.int16)
 
 
 def _times(file: xr.Dataset, label: str) -> np.ndarray:
     variable = file.variables["sample_time"]
     if variable.dtype.kind == "M":
-        return variable.values.ravel().astype("datetime64[ns]")
-    units = str(variable.attrs.get("units", "seconds"))
-    unit, _, epoch = units.partition(" since ")
-    if not re.match(r"\s*\d", epoch):
-        epoch = str(file.attrs.get("time_coverage_start", ""))
-    counts = _numbers(file, "sample_time", label)
-    counts[(counts == _FILL) | (np.abs(counts) > _LONGEST_COUNT)] = np.nan
-    stated = {"units": f"{'seconds' if unit in ('s', 'second') else unit} since {epoch}"}
+        return _per_sample(file, "sample_time", label, "M").astype("datetime64[ns]")
+    if variable.dtype.kind == "m":  # xarray takes plain "seconds" for a duration.
+        units, counts = "seconds", _per_sample(file, "sample_time", label, "m") / np.timedelta64(1, "s")
+    else:
+        units, counts = str(variable.attrs.get("units", "seconds")), _numbers(file, "sample_time", label)
+    start = file.attrs.get("time_coverage_start", "")
+    complete = units if is_time_units(units) else f"{units.partition(' since ')[0]} since {start}"
     try:
-        time = xr.decode_cf(xr.Dataset({"it": ("sample", counts, stated)}))["it"].values
-    except (ValueError, OverflowError):
-        time = None
-    if time is None or time.dtype.kind != "M":
+        return decode_times(counts, complete, str(variable.attrs.get("calendar", "")))
+    except ValueError:
         raise InputError(
             f"{label}: sample_time in {units!r} has no known start; download it again with its attributes"
-        )
-    return time.astype("datetime64[ns]")
+        ) from None
 
 
 def _span(time: np.ndarray) -> np.ndarray:
@@ -208,11 +278,26 @@ def _span(time: np.ndarray) -> np.ndarray:
     return np.array([known.min(), known.max()] if len(known) else ["NaT", "NaT"], "datetime64[ns]")
 
 
-def _interval(samples: Retrievals) -> float | None:
-    """Measured, since the sampling has changed over the mission; None if tracks cannot be told apart."""
+def _track_steps(samples: Retrievals) -> tuple[np.ndarray, np.ndarray]:
+    """The seconds and the degrees of latitude between successive samples of a spacecraft and transmitter."""
     pair = 1000 * samples.spacecraft.astype(np.int64) + samples.transmitter
     order = np.lexsort((samples.time, pair))
     order = order[(samples.spacecraft[order] > 0) & (samples.transmitter[order] > 0)]
-    steps = np.diff(samples.time[order])[np.diff(pair[order]) == 0] / np.timedelta64(1, "s")
+    same = np.diff(pair[order]) == 0
+    return np.diff(samples.time[order])[same] / np.timedelta64(1, "s"), np.diff(samples.latitude[order])[same]
+
+
+def _interval(steps: np.ndarray) -> float | None:
+    """Measured, since the sampling has changed over the mission; None if tracks cannot be told apart."""
     steps = steps[(steps > 0.1) & (steps <= _TRACK_GAP)]
     return round(float(np.median(steps)), 1) if len(steps) else None
+
+
+def _require_unmixed_days(seconds: np.ndarray, degrees: np.ndarray, label: str) -> None:
+    """Each day counts time from its own start, and joining the counts puts all days on the first."""
+    near = seconds <= _TRACK_GAP
+    if (np.abs(degrees[near]) > _FARTHEST_STEP).sum() > max(_STRAY_SHARE * near.sum(), 10):
+        raise InputError(
+            f"{label} has tracks in two places at once, as when days are joined without decoding their "
+            "times (by ncrcat, or xarray with decode_times=False); give the daily files"
+        )

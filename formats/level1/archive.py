@@ -1,8 +1,7 @@
 """Many Level 1 sources, read as one stream of records."""
 
 import logging
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -11,7 +10,8 @@ import numpy as np
 from ...core.exceptions import InputError
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry, Records
-from ..files.inputs import expand_inputs
+from ..files.inputs import Sources, expand_sources
+from ..files.problems import ForgivingArchive, scan_each
 from .decoding import Rows, decode_power
 from .duplicates import SAME_TIME, distinct_rows
 from .granule import MAPS, Granule, reading
@@ -24,46 +24,35 @@ _LINGER = np.timedelta64(1, "h")
 logger = logging.getLogger(__name__)
 
 
-class Level1Archive:
+class Level1Archive(ForgivingArchive):
     """Files are opened as a walk through time reaches them, and closed when it has left them.
 
     A pickled archive carries headers only. One archive serves one thread.
     """
 
     def __init__(self, granules: Sequence[Granule], problems: Sequence[str] = (), skip_bad: bool = False):
+        super().__init__(problems, skip_bad)
         self.granules = tuple(granules)
-        self.problems = list(problems)
         self.names = [granule.name for granule in granules]
         self.shapes = [granule.shape for granule in granules]  # (samples, channels) of each source
         self.spans = np.array([(granule.first, granule.last) for granule in granules])
         self.start, self.end = self.spans.min(), self.spans.max()  # times of the first and last sample
         self.simulated = any(granule.simulated for granule in granules)
-        self._skip_bad = skip_bad
         self._readers: dict[int, GranuleReader] = {}
         # Of two copies of a record, the newer version wins, and then the fuller file.
         ranks = [(-float(g.version or 0), -g.variable_count, -g.shape[0]) for g in granules]
         self._preference = np.argsort(sorted(range(len(ranks)), key=ranks.__getitem__))
 
     @classmethod
-    def open(cls, inputs: Any, *, skip_bad: bool = False, geometry_only: bool = False) -> Self:
+    def open(cls, inputs: Sources, *, skip_bad: bool = False, geometry_only: bool = False) -> Self:
         """Read the headers and timestamps of files, folders, globs or xarray Datasets.
 
         With `skip_bad`, sources that cannot be used are listed in `problems` as long as one can.
         With `geometry_only`, sources need no maps, flags or SNR, and `read_power` is not to be called.
         """
-        granules, problems = [], []
-        for origin in _origins(inputs):
-            try:
-                granules.append(Granule.scan(origin, geometry_only))
-            except InputError as error:
-                if not skip_bad:
-                    raise
-                problems.append(str(error))
-        if not granules:
-            others = f" (none of the other {len(problems) - 1} can be used either)" if problems[1:] else ""
-            raise InputError(
-                problems[0] + others if problems else "no Level 1 file was given; name at least one"
-            )
+        granules, problems = scan_each(
+            expand_sources(inputs, "Level 1"), lambda origin: Granule.scan(origin, geometry_only), skip_bad
+        )
         granules.sort(key=lambda granule: (granule.name, granule.spacecraft, granule.first, granule.last))
         _report_assumptions(granules)
         return cls(granules, problems, skip_bad)
@@ -106,17 +95,18 @@ class Level1Archive:
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_readers": {}, "problems": list(self.problems)}
+        return super().__getstate__() | {"_readers": {}}
 
     def _sources(self, start: np.datetime64, end: np.datetime64) -> list[int]:
         return np.flatnonzero((self.spans[:, 0] < end) & (self.spans[:, 1] >= start)).tolist()
 
     def _window(self, source: int, window: np.ndarray) -> list[Records]:
         parts = []
-        with self._guard(source):
+        edges = window + np.array([1, -1]) * SAME_TIME
+        with self._guard(source, *edges):
             reader = self._reader(source)
             for block in reader.move_to(*window):
-                with self._guard(source):
+                with self._guard(source, *edges):
                     if (records := reader.records(block)) is not None:
                         parts.append(records[slice(*np.searchsorted(records.time, window))])
         return parts
@@ -131,13 +121,13 @@ class Level1Archive:
         """Decode the records chunk by chunk of the first of the variables that each source has."""
         for source in np.unique(records.source).tolist():
             own = np.flatnonzero(records.source == source)
-            with self._guard(source):
+            with self._guard(source, *_span(records.time[own])):
                 reader = self._reader(source)
                 name = next((name for name in names if name in reader.variables.names), None)
                 for group in reader.by_chunk(name, records.sample[own]) if name else ():
                     where = own[group]
                     rows = Rows(reader.variables, records.sample[where], records.channel[where])
-                    with self._guard(source):
+                    with self._guard(source, *_span(records.time[where])):
                         values[where] = decode(rows, where)
 
     def _reader(self, source: int) -> GranuleReader:
@@ -151,30 +141,17 @@ class Level1Archive:
         self._readers.pop(source).variables.close()
 
     @contextmanager
-    def _guard(self, source: int) -> Iterator[None]:
+    def _guard(self, source: int, start: np.datetime64, end: np.datetime64) -> Iterator[None]:
         """Damage costs only the part that cannot be read, so the result is the same wherever a walk began."""
         try:
             with reading(self.names[source]):
                 yield
         except InputError as error:
-            if not self._skip_bad:
-                raise
-            if str(error) not in self.problems:
-                self.problems.append(str(error))
+            self._note(error, start, end)
 
 
-def _origins(inputs: Any) -> list[Any]:
-    """Files, then Datasets. A Dataset is told by its attributes, to spare the import of xarray."""
-    several = isinstance(inputs, Iterable) and not isinstance(inputs, str) and not hasattr(inputs, "dims")
-    paths, datasets = [], []
-    for item in inputs if several else [] if inputs is None else [inputs]:
-        if isinstance(item, str | os.PathLike):
-            paths.append(item)
-        elif hasattr(item, "data_vars"):
-            datasets.append(item)
-        else:
-            raise InputError(f"a {type(item).__name__} is not Level 1 input; give paths or xarray Datasets")
-    return [*(expand_inputs(paths) if paths else ()), *datasets]
+def _span(time: np.ndarray) -> tuple[np.datetime64, np.datetime64]:
+    return time.min(), time.max() + np.timedelta64(1, "ns")
 
 
 def _report_assumptions(granules: Sequence[Granule]) -> None:

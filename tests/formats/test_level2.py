@@ -1,14 +1,24 @@
 import gzip
 import json
+import pickle
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from level2_files import START, write_track
+from level2_files import START, write_level2, write_track
 
 from ddmvar import InputError
-from ddmvar.formats.level2 import CDR, NOAA, SCIENCE, describe_level2, is_level2, read_level2, scan_level2
+from ddmvar.formats.level2 import (
+    CDR,
+    NOAA,
+    SCIENCE,
+    Level2Archive,
+    describe_level2,
+    is_level2,
+    read_level2,
+    scan_level2,
+)
 
 
 @pytest.mark.parametrize(("layout", "product"), [("science", SCIENCE), ("cdr", CDR), ("noaa", NOAA)])
@@ -90,3 +100,61 @@ def test_a_subset_without_what_is_needed_is_refused(tmp_path, lost, reason):
     subset.to_netcdf(tmp_path / "subset.l2.wind-mss.nc")
     with pytest.raises(InputError, match=reason):
         read_level2(tmp_path / "subset.l2.wind-mss.nc")
+
+
+HOUR = np.timedelta64(1, "h")
+
+
+def speeds(parts):
+    return [part.retrievals.speed.tolist() for part in parts]
+
+
+def test_an_archive_gives_each_retrieval_of_a_product_once(tmp_path):
+    old, new = (write_track(tmp_path / name, "science", 5 - n, speed=n) for n, name in enumerate("ab"))
+    archive = Level2Archive([new, old, xr.load_dataset(write_track(tmp_path, "noaa", 2, speed=9))])
+    assert archive.products == [SCIENCE, SCIENCE, NOAA] and archive.paths == [old, new]
+    assert speeds(archive.read(START + np.timedelta64(1, "s"), START + HOUR)) == [[9], [1, 1, 1], [0]]
+    with pytest.raises(InputError, match="one product at a time"):
+        archive.require_one_product()
+
+
+def test_a_bad_file_costs_only_itself_and_only_while_it_is_bad(tmp_path):
+    good, flaky = (write_track(tmp_path / name, "science", 2 - n, speed=n) for n, name in enumerate("ab"))
+    (tmp_path / "empty.nc").touch()
+    with pytest.raises(InputError, match="is empty"):
+        Level2Archive(tmp_path)
+    archive = Level2Archive(tmp_path, skip_bad=True)
+    assert archive.paths == [good, flaky] and len(archive.refusals) == 1
+    content = flaky.read_bytes()
+    flaky.write_bytes(content[:999])
+    assert speeds(archive.read(START, START + HOUR)) == [[0, 0]]
+    assert "damaged" in archive.problems_between(START, START + HOUR)[0] and len(archive.problems) == 2
+    assert not archive.problems_between(START + HOUR, START + 2 * HOUR)
+    assert pickle.loads(pickle.dumps(archive)).problems == list(archive.refusals)
+    flaky.write_bytes(content)
+    assert [failure[1:] for failure in archive.take_failures()] == [(START, START + HOUR)]
+    assert speeds(archive.read(START, START + HOUR)) == [[1], [0]] and len(archive.problems) == 1
+
+
+def test_reshaped_and_grouped_files_read_alike(tmp_path):
+    path = write_track(tmp_path, "science", speed=np.arange(20.0))
+    dataset = xr.load_dataset(path)
+    dataset.to_netcdf(tmp_path / "grouped.nc", group="a/b")
+    halves = xr.concat([dataset.isel(sample=slice(n, None, 2)) for n in range(2)], "half")
+    forms = [
+        halves.assign(lat=halves.lat.T, spacecraft_num=1),
+        dataset.chunk(sample=7),
+        tmp_path / "grouped.nc",
+    ]
+    for form in forms:
+        for name, values in vars(read_level2(path).retrievals).items():
+            np.testing.assert_array_equal(getattr(read_level2(form).retrievals, name), values)
+
+
+def test_days_joined_without_their_epochs_are_refused(tmp_path):
+    time = START + np.arange(0, 9000, 5) * np.timedelta64(1, "s")
+    days = [write_level2(tmp_path / str(n), "science", time + 24 * n * HOUR, 9 * n, 0, 5) for n in range(2)]
+    joined = xr.concat([xr.load_dataset(day) for day in days[::-1]], "sample")
+    np.testing.assert_array_equal(read_level2(joined).retrievals.time, [*time, *time + 24 * HOUR])
+    with pytest.raises(InputError, match="days are joined without decoding"):
+        read_level2(xr.concat([xr.load_dataset(day, decode_times=False) for day in days], "sample"))
