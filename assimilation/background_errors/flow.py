@@ -6,26 +6,26 @@ dv/dx and dv/dy in m/s per 100 km. The covariance D B D has those sizes, and the
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 
-from ...physics.constants import MEAN_EARTH_RADIUS
 from ...physics.grid import Grid
 from ..interfaces import BackgroundError
+from ..lattice import KM_PER_DEGREE, Lattice
+from ..places import east_and_north, nearest, positions_km
 from ..settings import BackgroundErrorSettings
 from .structure_functions import StructureFunctions
-from .two_level import spline_shares
 
 ASCAT_GROWTH = 0.2
 """In 100 km per m/s: the growth that ASCAT minus ECMWF shows."""
 SMOOTHING_KM = 50.0
 """The standard deviation of the bell that G^2 is averaged over. It predicts ASCAT's departures best."""
 
-_KM_PER_DEGREE = np.radians(MEAN_EARTH_RADIUS / 1000)
 _LATTICE_STEP = 0.375  # degrees; the growth was measured with differences over about this distance
 _LEAST_COSINE = 0.2  # Nearer a pole, columns are so close that differences between them are rounding.
+_PLANE_POINTS, _PLANE_RADIUS_KM = 9, 150.0
+_PLANE_RIDGE_KM = 1.0  # leaves no slope across points that lie on a line
 _LARGEST_FACTOR = 20.0  # No error is larger than the strongest winds.
 
 
@@ -49,23 +49,49 @@ class FlowDependentErrors:
     def __init__(
         self, base: BackgroundError, background: np.ndarray, grid: Grid, growth: float = ASCAT_GROWTH
     ) -> None:
-        self.base, self.grid, self.growth = base, grid, growth
-        self.factor = _factor(background, grid, growth) if growth else np.ones(grid.shape, np.float32)
+        self.base, self.grid = base, grid
+        self._varies = False
+        self.factor = np.broadcast_to(np.float32(1), grid.shape)
         """D (rows, columns). It is finite everywhere, and 1 far from any background."""
+        if growth:
+            lattice = Lattice.of(grid, _LATTICE_STEP)
+            self._follow(lattice, _from_field(lattice, background), growth)
+
+    @classmethod
+    def from_points(
+        cls,
+        base: BackgroundError,
+        latitude: np.ndarray,
+        longitude: np.ndarray,
+        background: np.ndarray,
+        grid: Grid,
+        growth: float,
+    ) -> Self:
+        """For a background (2, points) that is known only at points in degrees, such as a swath's cells."""
+        errors, lattice = cls(base, background, grid, 0.0), Lattice.of(grid, _LATTICE_STEP)
+        if growth:
+            errors._follow(lattice, _from_points(lattice, latitude, longitude, background), growth)
+        return errors
+
+    def _follow(self, lattice: Lattice, squared_gradient: np.ndarray, growth: float) -> None:
+        self.factor = lattice.refined(error_factor(squared_gradient, float(growth)), smoothly=True)
+        self._varies = True
 
     def factor_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """D at points in degrees; 1 off the grid."""
+        if not self._varies:
+            return np.ones(np.shape(latitude))
         return np.nan_to_num(self.grid.interpolate(self.factor, latitude, longitude), copy=False, nan=1.0)
 
     def among(self, nodes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         multiply = self.base.among(nodes)
-        if not self.growth:
+        if not self._varies:
             return multiply
         factor = self.factor.take(nodes)
         return lambda weights: factor * multiply(factor * weights)
 
     def spread(self, nodes: np.ndarray, weights: np.ndarray, field: np.ndarray) -> None:
-        if not self.growth:
+        if not self._varies:
             return self.base.spread(nodes, weights, field)
         increment = np.zeros(field.shape, np.float32)
         self.base.spread(nodes, self.factor.take(nodes) * weights, increment)
@@ -73,76 +99,66 @@ class FlowDependentErrors:
         field += increment
 
 
-def _factor(background: np.ndarray, grid: Grid, growth: float) -> np.ndarray:
-    """D is found on every few nodes, and a cubic spline carries it to the rest without kinks."""
-    stride = max(1, min(round(_LATTICE_STEP / grid.step), min(grid.shape) - 1))
-    while grid.periodic and grid.columns % stride:
-        stride -= 1
-    step = stride * grid.step
-    east, north = _squared_slopes(background[:, ::stride, ::stride], grid.latitudes[::stride], step, grid)
-    # Differences across a cell and the spline smooth too, by variances of 1/4 and 1/3 cells squared.
-    width = np.sqrt(max((SMOOTHING_KM / (step * _KM_PER_DEGREE)) ** 2 - 1 / 4 - 1 / 3, 0.1))
-    coarse = error_factor(_smoothed(east, 1, width, grid) + _smoothed(north, 0, width, grid), growth)
-    along_rows = _spline(grid.columns, stride, grid.periodic) @ coarse.T
-    return _spline(grid.rows, stride, False) @ np.ascontiguousarray(along_rows.T)
+def squared_gradient_at(latitude: np.ndarray, longitude: np.ndarray, wind: np.ndarray) -> np.ndarray:
+    """G^2, smoothed as it is on a grid, at scattered points that have a wind (2, points) in m/s."""
+    lattice = Lattice.of(Grid.within(-90, 90, 0, 360, _LATTICE_STEP), _LATTICE_STEP)
+    return lattice.coarse.interpolate(_from_points(lattice, latitude, longitude, wind), latitude, longitude)
 
 
-def _squared_slopes(
-    wind: np.ndarray, latitudes: np.ndarray, step: float, grid: Grid
-) -> tuple[np.ndarray, np.ndarray]:
-    """From each node to its neighbour in the east, and in the north; NaN where there is none."""
-    u, v = np.ascontiguousarray(wind, np.float32)
-    latitude = np.radians(latitudes)[:, None]
+def _from_field(lattice: Lattice, background: np.ndarray) -> np.ndarray:
+    """G^2 on the lattice, from the differences between its neighbouring nodes."""
+    coarse = lattice.coarse
+    u, v = np.ascontiguousarray(background[:, :: lattice.stride, :: lattice.stride], np.float32)
+    latitude = np.radians(coarse.latitudes)[:, None]
     # East and north turn from one meridian to the next, which is no change in the wind.
-    turn = np.radians(step) * np.sin(latitude)
+    turn = np.radians(coarse.step) * np.sin(latitude)
     cosine, sine = np.cos(turn).astype(np.float32), np.sin(turn).astype(np.float32)
     next_u, next_v = np.roll(u, -1, axis=1), np.roll(v, -1, axis=1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        east = (cosine * next_u - sine * next_v - u) ** 2 + (sine * next_u + cosine * next_v - v) ** 2
-        north = np.full_like(u, np.nan)
-        north[:-1] = np.diff(u, axis=0) ** 2 + np.diff(v, axis=0) ** 2
-    if not grid.periodic:
+    east = (cosine * next_u - sine * next_v - u) ** 2 + (sine * next_u + cosine * next_v - v) ** 2
+    east /= np.maximum(np.cos(latitude), _LEAST_COSINE).astype(np.float32) ** 2
+    if not coarse.periodic:
         east[:, -1] = np.nan
-    hundreds_of_km = float(step * _KM_PER_DEGREE / 100)
-    east /= (hundreds_of_km * np.maximum(np.cos(latitude), _LEAST_COSINE)).astype(np.float32) ** 2
-    return east, north / hundreds_of_km**2
+    north = np.full_like(u, np.nan)
+    north[:-1] = np.diff(u, axis=0) ** 2 + np.diff(v, axis=0) ** 2
+    total = np.zeros_like(u)
+    for axis, squares in enumerate([north, east]):
+        known = np.isfinite(squares)
+        total += _local_mean(lattice, np.where(known, squares, 0), known, axis)
+    return total / (coarse.step * KM_PER_DEGREE / 100) ** 2
 
 
-def _smoothed(values: np.ndarray, axis: int, width: float, grid: Grid) -> np.ndarray:
-    """Local means at nodes of the finite values that lie half a cell beyond them along `axis`; 0 if none."""
-
-    def blurred(field: np.ndarray) -> np.ndarray:
-        rows, columns = (
-            _bell(field.shape[along], width, along == axis, along == 1 and grid.periodic) for along in (0, 1)
-        )
-        return (columns @ (rows @ field).T).T
-
-    known = np.isfinite(values)
-    return blurred(np.where(known, values, 0)) / np.maximum(blurred(known.astype(np.float32)), 1e-6)
-
-
-@lru_cache(maxsize=16)
-def _bell(size: int, width: float, staggered: bool, periodic: bool) -> sparse.csr_array:
-    reach = int(3 * width + 0.5) + staggered
-    lags = np.arange(-reach, reach + 1 - staggered)
-    weights = np.exp(-0.5 * ((lags + 0.5 * staggered) / width) ** 2)
-    return _banded(
-        np.arange(size)[:, None] + lags, np.tile(weights / weights.sum(), (size, 1)), size, periodic
+def _from_points(
+    lattice: Lattice, latitude: np.ndarray, longitude: np.ndarray, wind: np.ndarray
+) -> np.ndarray:
+    """G^2 on the lattice, from a plane fitted to the wind at each point and its nearest neighbours."""
+    positions, coarse = positions_km(latitude, longitude), lattice.coarse
+    distance, near = nearest(positions, positions, _PLANE_POINTS)
+    near = np.where(distance < _PLANE_RADIUS_KM, near, np.arange(len(near))[:, None])
+    axes = east_and_north(latitude, longitude)
+    vectors = np.einsum("cp,pci->pi", wind, axes)  # in three dimensions, so that the poles are like anywhere
+    across = axes.transpose(0, 2, 1)
+    offsets, changes = (positions[near] - positions[:, None]) @ across, vectors[near] @ across
+    offsets -= offsets.mean(axis=1, keepdims=True)
+    transposed = offsets.transpose(0, 2, 1)
+    slopes = np.linalg.solve(transposed @ offsets + _PLANE_RIDGE_KM**2 * np.eye(2), transposed @ changes)
+    row, column = (np.rint(index).astype(np.int64) for index in lattice.locate(latitude, longitude))
+    column = column % coarse.columns if coarse.periodic else column
+    nodes = np.ravel_multi_index((row, column), coarse.shape, mode="clip")
+    total, count = (
+        np.bincount(nodes, values, coarse.rows * coarse.columns).reshape(coarse.shape)
+        for values in (np.square(100 * slopes).sum(axis=(1, 2)), None)
     )
+    return _local_mean(lattice, total, count)
 
 
-@lru_cache(maxsize=16)
-def _spline(size: int, stride: int, periodic: bool) -> sparse.csr_array:
-    """From every `stride`th of `size` nodes to all of them."""
-    cell, phase = np.divmod(np.arange(size), stride)
-    weights = spline_shares(stride)[phase]
-    return _banded(cell[:, None] + np.arange(-1, 3), weights, -(-size // stride), periodic)
-
-
-def _banded(sources: np.ndarray, weights: np.ndarray, size: int, periodic: bool) -> sparse.csr_array:
-    """Weights (targets, taps) on `size` sources. Beyond an end they wrap round, or fall on the last."""
-    sources = sources % size if periodic else np.clip(sources, 0, size - 1)
-    starts = sources.shape[1] * np.arange(len(sources) + 1)
-    return sparse.csr_array(
-        (weights.astype(np.float32).ravel(), sources.ravel(), starts), (len(sources), size)
+def _local_mean(
+    lattice: Lattice, total: np.ndarray, count: np.ndarray, staggered: int | None = None
+) -> np.ndarray:
+    """From the sum and the number of the values at each node; 0 far from any."""
+    # Differences across a cell and the spline smooth too, by variances of 1/4 and 1/3 cells squared.
+    cells = SMOOTHING_KM / (lattice.coarse.step * KM_PER_DEGREE)
+    width = float(np.sqrt(max(cells**2 - 1 / 4 - 1 / 3, 0.1)))
+    total, count = (
+        lattice.blurred(values.astype(np.float32, copy=False), width, staggered) for values in (total, count)
     )
+    return total / np.maximum(count, 1e-6)

@@ -11,6 +11,7 @@ from scipy import fft
 
 from ...core.jit import inlined, kernel
 from ...physics.grid import Grid
+from ..lattice import spline_shares
 from .convolution import Convolution, Kernel, centred, run_starts, tapered
 
 _SHORT_REACH = 3.5  # coarse cells
@@ -23,12 +24,6 @@ class Levels(NamedTuple):
     short: Kernel
     smooth: Kernel  # by lag in coarse cells
     shares: np.ndarray  # (stride, 4): the spline's weights on four coarse nodes, by position in a coarse cell
-
-
-def spline_shares(stride: int) -> np.ndarray:
-    """A cubic B-spline's weights (stride, 4) on four coarse nodes, by position in the cell between them."""
-    t = np.arange(stride) / stride
-    return np.stack([(1 - t) ** 3, 4 - 3 * t**2 * (2 - t), 4 - 3 * (1 - t) ** 2 * (1 + t), t**3], axis=1) / 6
 
 
 def split_kernel(spectrum: np.ndarray, reach: int, stride: int) -> Levels | None:

@@ -2,18 +2,39 @@
 
 Each term takes the background (2, rows, columns), positions in degrees, values in m/s, an `error` in m/s
 (one for all, or one each) and a `weight` on its cost. It drops observations that are missing, off the grid
-or beside a missing background; `used` marks the rest.
+or beside a missing background; `used` marks the rest. With a `first_guess_limit`, in standard
+deviations of the innovation, `first_guess_checked` takes out gross errors too.
 """
+
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from ...physics.grid import Grid
-from ..interfaces import Quadratic
+from ..background_errors.flow import FlowDependentErrors
+from ..background_errors.speed import SpeedCovariance
+from ..diagnostics.point_coverage import point_coverage
+from ..interfaces import Coverage, ObservationTerm, Quadratic
+from ..nodes import distinct_nodes
+from .first_guess import gross_errors
 
 AMBIGUITY_POWER = 4
 _CALM = 1e-3  # m/s; rounds off the tip of the speed's cone, where it has no gradient
 _NO_PARAMETERS = np.zeros(0)
+
+
+class _Observations(NamedTuple):
+    """Every array has the points along its first axis."""
+
+    latitude: np.ndarray
+    longitude: np.ndarray
+    corners: np.ndarray  # the four nodes around each point
+    shares: np.ndarray  # their bilinear weights
+    error: np.ndarray
+    values: np.ndarray
 
 
 class _PointTerm:
@@ -21,6 +42,8 @@ class _PointTerm:
 
     name: str
     parameter_variance = _NO_PARAMETERS
+    rejected = 0
+    """How many observations the first-guess check took out. They are not in `count`."""
 
     def __init__(
         self,
@@ -28,22 +51,59 @@ class _PointTerm:
         background: np.ndarray,
         latitude: np.ndarray,
         longitude: np.ndarray,
+        values: np.ndarray,
         present: np.ndarray,
         error: float | np.ndarray,
         weight: float,
+        first_guess_limit: float,
     ) -> None:
         corners, shares = grid.stencil(latitude, longitude)
         errors = np.broadcast_to(np.asarray(error, np.float64), present.shape)
         covered = np.isfinite(background[:, *np.divmod(corners, grid.columns)]).all(axis=(0, 2))
-        self.used = present & covered & np.isfinite(shares).all(axis=1) & np.isfinite(errors) & (errors > 0)
-        self.count = int(self.used.sum())
-        self.nodes, columns = np.unique(corners[self.used].ravel(), return_inverse=True)
+        self._given = _Observations(
+            np.asarray(latitude), np.asarray(longitude), corners, shares, errors, values
+        )
+        self._weight, self._first_guess_limit = weight, first_guess_limit
+        self._use(present & covered & np.isfinite(shares).all(axis=1) & np.isfinite(errors) & (errors > 0))
+
+    def _use(self, used: np.ndarray) -> None:
+        self.used, self.count = used, int(used.sum())
+        self._kept = kept = _Observations(*(values[used] for values in self._given))
+        self.nodes, columns = distinct_nodes(kept.corners.ravel())
         self._to_points = sparse.csr_array(
-            (shares[self.used].ravel(), columns, 4 * np.arange(self.count + 1)), (self.count, len(self.nodes))
+            (kept.shares.ravel(), columns, 4 * np.arange(self.count + 1)), (self.count, len(self.nodes))
         )
         self._to_nodes = self._to_points.T
-        self._precision = errors[self.used] ** -2.0
-        self._weight = weight
+        self._precision = kept.error**-2.0
+
+    def checked(
+        self, background: np.ndarray, errors: FlowDependentErrors, covariance: SpeedCovariance
+    ) -> Self:
+        """This term without the observations that fail the first-guess check."""
+        if not (self._first_guess_limit and self.count):
+            return self
+        place = self._kept.latitude, self._kept.longitude
+        innovation = self._innovation(background.reshape(2, -1)[:, self.nodes])
+        expected = np.sqrt(self._kept.error**2 + covariance.variance * errors.factor_at(*place) ** 2)
+        gross = gross_errors(*place, innovation, self._first_guess_limit * expected)
+        if not gross.any():
+            return self
+        term, used = copy(self), self.used.copy()
+        used[self.used] = ~gross
+        term._use(used)
+        term.rejected = self.rejected + int(gross.sum())
+        return term
+
+    def coverage(self, errors: FlowDependentErrors, covariance: SpeedCovariance) -> Coverage:
+        """How much of the background's error in speed these observations remove, as one group."""
+        place = self._kept.latitude, self._kept.longitude
+        return point_coverage(
+            *place, self._weight * self._precision * errors.factor_at(*place) ** 2, covariance, errors.grid
+        )
+
+    def _innovation(self, wind: np.ndarray) -> np.ndarray:
+        """Observation minus a wind at `nodes`, as (components, points)."""
+        raise NotImplementedError
 
     def _at_points(self, wind: np.ndarray) -> np.ndarray:
         return np.stack([self._to_points @ component for component in wind])
@@ -77,15 +137,21 @@ class WindSpeedTerm(_PointTerm):
         speed: np.ndarray,
         error: float | np.ndarray,
         weight: float = 1.0,
+        *,
+        first_guess_limit: float = 0.0,
     ) -> None:
-        super().__init__(grid, background, latitude, longitude, np.isfinite(speed), error, weight)
-        self._speed = speed[self.used]
+        super().__init__(
+            grid, background, latitude, longitude, speed, np.isfinite(speed), error, weight, first_guess_limit
+        )
+
+    def _innovation(self, wind: np.ndarray) -> np.ndarray:
+        return (self._kept.values - self._to_points @ np.hypot(*wind))[None]
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
         speed = np.sqrt(np.square(wind, dtype=np.float64).sum(axis=0) + _CALM**2)
         direction = wind / speed
         stiffness = self._weight * self._precision
-        misfit = self._to_points @ speed - self._speed
+        misfit = self._to_points @ speed - self._kept.values
 
         def curvature(step: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             change = self._to_points @ (direction * step).sum(axis=0)
@@ -109,12 +175,19 @@ class WindVectorTerm(_PointTerm):
         wind: np.ndarray,
         error: float | np.ndarray,
         weight: float = 1.0,
+        *,
+        first_guess_limit: float = 0.0,
     ) -> None:
-        super().__init__(grid, background, latitude, longitude, np.isfinite(wind).all(axis=0), error, weight)
-        self._wind = wind[:, self.used]
+        present = np.isfinite(wind).all(axis=0)
+        super().__init__(
+            grid, background, latitude, longitude, wind.T, present, error, weight, first_guess_limit
+        )
+
+    def _innovation(self, wind: np.ndarray) -> np.ndarray:
+        return self._kept.values.T - self._at_points(wind)
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
-        misfit = self._at_points(wind) - self._wind
+        misfit = -self._innovation(wind)
         pull = self._precision * misfit
         return self._springs(0.5 * float((pull * misfit).sum()), pull, self._precision)
 
@@ -139,11 +212,27 @@ class AmbiguousWindTerm(_PointTerm):
         error: float | np.ndarray,
         weight: float = 1.0,
         penalty: np.ndarray | None = None,
+        *,
+        first_guess_limit: float = 0.0,
     ) -> None:
         filled = np.isfinite(solutions).all(axis=0)
-        super().__init__(grid, background, latitude, longitude, filled.any(axis=1), error, weight)
-        self._solutions = np.where(filled, solutions, 0.0)[:, self.used]
-        self._penalty = np.where(filled, 0.0 if penalty is None else penalty, np.inf)[self.used]
+        penalty = np.where(filled, 0.0 if penalty is None else penalty, np.inf)
+        values = np.stack([*np.where(filled, solutions, 0.0), penalty], axis=1)
+        present = filled.any(axis=1)
+        super().__init__(
+            grid, background, latitude, longitude, values, present, error, weight, first_guess_limit
+        )
+
+    def _use(self, used: np.ndarray) -> None:
+        super()._use(used)
+        parts = np.ascontiguousarray(self._kept.values.swapaxes(0, 1))
+        self._solutions, self._penalty = parts[:2], parts[2]
+
+    def _innovation(self, wind: np.ndarray) -> np.ndarray:
+        """That of the solution nearest to the wind."""
+        each = self._solutions - self._at_points(wind)[..., None]
+        closest = np.where(np.isfinite(self._penalty), np.square(each).sum(axis=0), np.inf).argmin(axis=1)
+        return each[:, np.arange(self.count), closest]
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
         misfit = self._at_points(wind)[..., None] - self._solutions
@@ -156,3 +245,25 @@ class AmbiguousWindTerm(_PointTerm):
         stiffness = self._precision[:, None] * (blended / costs) ** (AMBIGUITY_POWER + 1)
         # J is concave in the J_i, so this quadratic lies above it and a full step never raises the cost.
         return self._springs(float(blended.sum()), (stiffness * misfit).sum(axis=2), stiffness.sum(axis=1))
+
+
+def first_guess_checked(
+    terms: Sequence[ObservationTerm],
+    background: np.ndarray,
+    errors: FlowDependentErrors,
+    covariance: SpeedCovariance,
+) -> list[ObservationTerm]:
+    """The terms after the first-guess check, which may leave one empty. Other kinds pass unchanged."""
+    return [
+        term.checked(background, errors, covariance) if isinstance(term, _PointTerm) else term
+        for term in terms
+    ]
+
+
+def wind_coverages(
+    terms: Sequence[ObservationTerm], errors: FlowDependentErrors, covariance: SpeedCovariance
+) -> list[Coverage]:
+    """The coverage of each of these terms that holds winds. Other kinds lower no stated error."""
+    return [
+        term.coverage(errors, covariance) for term in terms if isinstance(term, _PointTerm) and term.count
+    ]

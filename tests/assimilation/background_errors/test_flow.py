@@ -71,3 +71,11 @@ def test_the_speed_covariance_of_gaussian_structure_functions():
         2.25 * (1 - (km / 200) ** 2) * np.exp(-((km / 200) ** 2)), abs=0.06
     )
     assert covariance.distance_at(0) == pytest.approx(200, abs=10)
+
+
+def test_a_background_known_only_at_cells_gives_the_same_factor():
+    latitude, longitude = 0.225 * np.mgrid[-18:19, -18:19].reshape(2, -1) + [[0], [106]]
+    gridded, cells = flow(cyclone()), GRID.interpolate(cyclone(), latitude, longitude)
+    scattered = FlowDependentErrors.from_points(gridded.base, latitude, longitude, cells, GRID, 0.2)
+    ratio = scattered.factor_at(latitude, longitude) / gridded.factor_at(latitude, longitude)
+    assert ratio == pytest.approx(1, abs=0.15)

@@ -1,0 +1,91 @@
+"""Every few nodes of a grid, on which smooth fields are worked out at a fraction of the cost."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ..physics.constants import MEAN_EARTH_RADIUS
+from ..physics.grid import Grid
+
+KM_PER_DEGREE = float(np.radians(MEAN_EARTH_RADIUS / 1000))
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Every `stride`th row and column of `grid`, from the first."""
+
+    grid: Grid
+    stride: int
+
+    @classmethod
+    def of(cls, grid: Grid, step: float) -> Self:
+        """With about this step in degrees, or the nearest finer one that goes evenly round the globe."""
+        stride = max(1, min(round(step / grid.step), min(grid.shape) - 1))
+        while grid.periodic and grid.columns % stride:
+            stride -= 1
+        return cls(grid, stride)
+
+    @property
+    def coarse(self) -> Grid:
+        rows, columns = (-(-size // self.stride) for size in self.grid.shape)
+        return Grid(self.grid.south, self.grid.west, self.stride * self.grid.step, rows, columns)
+
+    def locate(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fractional coarse row and column of points in degrees. West of a regional grid is negative."""
+        row, column = self.coarse.locate(latitude, longitude)
+        if self.grid.periodic:
+            return row, column
+        turn = 360 / self.coarse.step
+        return row, np.where(column > (turn + self.coarse.columns) / 2, column - turn, column)
+
+    def refined(self, field: np.ndarray, *, smoothly: bool) -> np.ndarray:
+        """A coarse field on the whole grid: bilinear, or by a cubic B-spline that blurs but has no kinks."""
+        grid = self.grid
+        along_rows = _refinement(grid.columns, self.stride, grid.periodic, smoothly) @ field.T
+        return _refinement(grid.rows, self.stride, False, smoothly) @ np.ascontiguousarray(along_rows.T)
+
+    def blurred(self, field: np.ndarray, width: float, staggered: int | None = None) -> np.ndarray:
+        """A coarse field averaged over a bell whose standard deviation is `width` coarse cells.
+
+        Along the axis `staggered`, the given values lie half a cell beyond their nodes.
+        """
+        rows = _bell(field.shape[0], width, staggered == 0, False)
+        columns = _bell(field.shape[1], width, staggered == 1, self.grid.periodic)
+        return (columns @ (rows @ field).T).T
+
+
+def spline_shares(stride: int) -> np.ndarray:
+    """A cubic B-spline's weights (stride, 4) on four coarse nodes, by position in the cell between them."""
+    t = np.arange(stride) / stride
+    return np.stack([(1 - t) ** 3, 4 - 3 * t**2 * (2 - t), 4 - 3 * (1 - t) ** 2 * (1 + t), t**3], axis=1) / 6
+
+
+@lru_cache(maxsize=16)
+def _bell(size: int, width: float, staggered: bool, periodic: bool) -> sparse.csr_array:
+    reach = int(3 * width + 0.5) + staggered
+    lags = np.arange(-reach, reach + 1 - staggered)
+    weights = np.exp(-0.5 * ((lags + 0.5 * staggered) / width) ** 2)
+    sources = np.arange(size)[:, None] + lags
+    return _banded(sources, np.broadcast_to(weights / weights.sum(), sources.shape), size, periodic)
+
+
+@lru_cache(maxsize=16)
+def _refinement(size: int, stride: int, periodic: bool, smoothly: bool) -> sparse.csr_array:
+    """From every `stride`th of `size` nodes to all of them."""
+    cell, phase = np.divmod(np.arange(size), stride)
+    if smoothly:
+        taps, weights = np.arange(-1, 3), spline_shares(stride)[phase]
+    else:
+        taps, weights = np.arange(2), np.stack([stride - phase, phase], axis=1) / stride
+    return _banded(cell[:, None] + taps, weights, -(-size // stride), periodic)
+
+
+def _banded(sources: np.ndarray, weights: np.ndarray, size: int, periodic: bool) -> sparse.csr_array:
+    """Weights (targets, taps) on `size` sources. Beyond an end they wrap round, or fall on the last."""
+    sources = sources % size if periodic else np.clip(sources, 0, size - 1)
+    starts = sources.shape[1] * np.arange(len(sources) + 1)
+    entries = weights.astype(np.float32).ravel(), sources.ravel(), starts
+    return sparse.csr_array(entries, (len(sources), size))
