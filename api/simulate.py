@@ -1,40 +1,19 @@
 """Simulated scenes: Level 1 DDMs with their background, truth and scatterometer winds."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from ..core.exceptions import InputError
 from ..core.progress import Progress, silent
 from ..core.regions import RegionLike, parse_region
 from ..core.times import TimeLike, parse_time
-from ..evaluation.simulator.scenario import CHANNELS, CYCLE, Scenario, cycle_start
-from ..evaluation.simulator.scene import write_scene
-from ..evaluation.simulator.weather import GeneratedWeather, GivenWeather
+from ..evaluation.simulator.scenario import CHANNELS, CYCLE, Scenario, first_time
+from ..evaluation.simulator.scene import Scene, make_scene
 from ..formats.files.inputs import Inputs
-from ..formats.products.scene import BACKGROUND, LEVEL1_FILES, SCATTEROMETER_FILES, TRUTH, scene_folder
-from ..formats.winds.source import WindSource, open_winds
-
-_DEFAULT_START = "2021-01-21T01:00"
-
-
-@dataclass(frozen=True)
-class Scene:
-    """The files of a simulated scene."""
-
-    folder: Path
-    level1: tuple[Path, ...]
-    background: Path
-    truth: Path
-    scatterometer: tuple[Path, ...]
-    start: np.datetime64
-    end: np.datetime64
-    records: int  # DDMs, without idle channels
-    usable: int  # of those, unflagged and above 3 dB
+from ..formats.winds.source import open_winds
+from ..physics.slope_law import SlopeLaw
 
 
 def simulate(
@@ -54,6 +33,12 @@ def simulate(
     track_bias: float = 0.6,
     background_error: float = 1.1,
     antenna_pattern: bool = False,
+    realistic: bool = False,
+    cyclones: int = 0,
+    slope_law: SlopeLaw | None = None,
+    swell: float = 0.0,
+    offsets: float = 0.0,
+    error_in: str | None = None,
     seed: int = 0,
     overwrite: bool = False,
     progress: Progress = silent,
@@ -72,11 +57,17 @@ def simulate(
     track_bias: standard deviation of each track's error in power, dB.
     background_error: standard deviation of the background's error in each component, m/s.
     antenna_pattern: let the receiver's gain vary across each DDM, instead of being flat.
+    realistic: add the errors, flags, noise and wind dependence that measured DDMs have.
+    cyclones: how many to put under the tracks. The background misplaces, weakens and broadens them.
+    slope_law: the sea's own, in place of Katzberg's: a CSV file, a function of the speed, or a `SlopeLaw`.
+    swell: the slope variance goes as this power of the wave height, which the background then holds.
+    offsets: standard deviation of the lasting errors in power by spacecraft, antenna and transmitter, dB.
+    error_in: "truth" or "background", which gets the wind error; by default the truth, unless it is given.
     seed: the same seed and settings give the same scene.
     overwrite: replace a scene that the folder already holds.
     """
     winds = None if truth is None else open_winds(truth, u_var, v_var)
-    first = _first_time(winds) if start is None else parse_time(start)
+    first = first_time(winds.times if winds else None) if start is None else parse_time(start)
     scenario = Scenario(
         start=first,
         end=first + 2 * CYCLE if end is None else parse_time(end),
@@ -90,22 +81,10 @@ def simulate(
         background_error=background_error,
         antenna_pattern=antenna_pattern,
         seed=seed,
+        realistic=realistic,
+        cyclones=cyclones,
+        swell=swell,
+        offsets=offsets,
+        error_in=error_in,
     )
-    folder = Path(output)
-    settings = json.dumps(asdict(scenario) | {"truth": winds.label if winds else None}, default=str)
-    weather = GivenWeather(scenario, winds) if winds else GeneratedWeather(scenario)
-    with scene_folder(folder, overwrite, winds.paths if winds else []) as staging:
-        counts = write_scene(staging, scenario, weather, settings, progress)
-        if not counts.records:
-            raise InputError(
-                "no specular point fell on the scene's winds; choose a larger region or a longer period"
-            )
-    level1, swaths = (tuple(sorted(folder.glob(names))) for names in (LEVEL1_FILES, SCATTEROMETER_FILES))
-    files = (level1, folder / BACKGROUND.file, folder / TRUTH.file, swaths)
-    return Scene(folder, *files, scenario.start, scenario.end, *counts)
-
-
-def _first_time(winds: WindSource | None) -> np.datetime64:
-    return (
-        cycle_start(winds.times[0] + CYCLE - np.timedelta64(1, "ns")) if winds else parse_time(_DEFAULT_START)
-    )
+    return make_scene(Path(output), scenario, winds, slope_law, overwrite, progress)

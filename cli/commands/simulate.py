@@ -1,6 +1,7 @@
 """`ddmvar simulate`."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,11 +9,14 @@ import typer
 from ...core.exceptions import InputError
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import INPUT, OUTPUT, option
 
 app = typer.Typer()
 
+_SPACECRAFT, _WEATHER, _ERRORS = "Constellation", "Weather", "Errors in the DDMs"
 
-@app.command(epilog="Example: ddmvar simulate -o scene --start 2021-01-21T01:00 --end 2021-01-21T03:00")
+
+@app.command(epilog="Example: ddmvar simulate -o scene --realistic --cyclones 3 --end 2021-01-21T03:00")
 def simulate(
     output: options.OutputFolder,
     start: options.Start = None,
@@ -20,26 +24,48 @@ def simulate(
     region: options.Region = None,
     truth: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="F...", help="True winds: files, folders or quoted globs. Generated if left out."
-        ),
+        option(INPUT, "FILE...", "True winds: files, folders or quoted globs. Generated if left out."),
     ] = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
     spacecraft: Annotated[
-        str | None, typer.Option(metavar="N,N...", help="Numbers from 1 to 8; all if left out.")
+        str | None, option(_SPACECRAFT, "N,N...", "Numbers from 1 to 8; all if left out.")
     ] = None,
-    channels: Annotated[int, typer.Option(help="Reflections tracked at once, 1 to 4.")] = 4,
-    rate: Annotated[int, typer.Option(help="Samples a second, 1 or 2.")] = 1,
-    track_fraction: Annotated[float, typer.Option(help="Share of the tracks to keep.")] = 1.0,
-    noise: Annotated[float, typer.Option(help="Factor on speckle and thermal noise; 0 for none.")] = 1.0,
-    track_bias: Annotated[float, typer.Option(help="Spread of the tracks' power errors, dB.")] = 0.6,
-    background_error: Annotated[float, typer.Option(help="Spread in each wind component, m/s.")] = 1.1,
+    channels: Annotated[int, option(_SPACECRAFT, "N", "Reflections tracked at once, 1 to 4.")] = 4,
+    rate: Annotated[int, option(_SPACECRAFT, "HZ", "Samples a second, 1 or 2.")] = 1,
+    track_fraction: Annotated[float, option(_SPACECRAFT, "SHARE", "Share of the tracks to keep.")] = 1.0,
     antenna_pattern: Annotated[
-        bool, typer.Option("--antenna-pattern", help="Let the receiver's gain vary across each DDM.")
+        bool, option(_SPACECRAFT, None, "Let the receiver's gain vary across each DDM.", "--antenna-pattern")
     ] = False,
+    cyclones: Annotated[
+        int, option(_WEATHER, "N", "Cyclones to put under the tracks; the background gets them wrong.")
+    ] = 0,
+    background_error: Annotated[float, option(_WEATHER, "M/S", "Spread in each wind component.")] = 1.1,
+    error_in: Annotated[
+        str | None,
+        option(
+            _WEATHER,
+            "truth|background",
+            "Which gets that error: the truth, unless it is given.",
+        ),
+    ] = None,
+    realistic: Annotated[
+        bool, option(_ERRORS, None, "Add the errors, flags and noise that measured DDMs have.", "--realistic")
+    ] = False,
+    noise: Annotated[float, option(_ERRORS, "FACTOR", "On speckle and thermal noise; 0 for none.")] = 1.0,
+    track_bias: Annotated[float, option(_ERRORS, "DB", "Spread of the tracks' power errors.")] = 0.6,
+    offsets: Annotated[
+        float, option(_ERRORS, "DB", "Spread of lasting power errors by spacecraft, antenna and transmitter.")
+    ] = 0.0,
+    slope_law: Annotated[
+        Path | None,
+        option(_ERRORS, "FILE", "The sea's own slope law as a CSV table, in place of Katzberg's."),
+    ] = None,
+    swell: Annotated[
+        float, option(_ERRORS, "EXPONENT", "Slope variance goes as this power of the wave height; try 0.3.")
+    ] = 0.0,
     seed: options.Seed = 0,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a scene in the folder.")] = False,
+    overwrite: Annotated[bool, option(OUTPUT, None, "Replace a scene in the folder.", "--overwrite")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Simulate Level 1, background, truth and scatterometer files; by default 40 minutes of them."""
@@ -62,13 +88,20 @@ def simulate(
             track_bias=track_bias,
             background_error=background_error,
             antenna_pattern=antenna_pattern,
+            realistic=realistic,
+            cyclones=cyclones,
+            slope_law=slope_law,
+            swell=swell,
+            offsets=offsets,
+            error_in=error_in,
             seed=seed,
             overwrite=overwrite,
             progress=progress,
         )
     period = {name: str(getattr(scene, name).astype("datetime64[s]")) for name in ("start", "end")}
+    storms = [asdict(each) | {"time": str(each.time.astype("datetime64[s]"))} for each in scene.cyclones]
     if as_json:
-        print_json(asdict(scene) | period | {"simulated": True})
+        print_json(asdict(scene) | period | {"cyclones": storms, "simulated": True})
         return
     rows = [
         ("Period (UTC)", " to ".join(period.values())),
@@ -77,6 +110,10 @@ def simulate(
         ("DDMs", f"{scene.records:,}"),
         ("Unflagged and above 3 dB", f"{scene.usable:,}"),
     ]
+    place = "{peak_speed:.0f} m/s at {latitude:.2f},{longitude:.2f} at {time}"
+    rows += [(f"Cyclone {number}", place.format(**storm)) for number, storm in enumerate(storms, start=1)]
+    if scene.calibration:
+        rows.append(("Hidden law and offsets", scene.calibration.name))
     print_table("Simulated scene", ("Folder", str(scene.folder)), rows)
 
 

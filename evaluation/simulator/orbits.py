@@ -7,6 +7,8 @@ import numpy as np
 from ...core.tables import Table
 from ...physics.constants import EARTH_ROTATION, SEMI_MAJOR_AXIS
 
+POORLY_KNOWN_PRNS = (1, 3, 6, 8, 9, 10, 24, 25, 26, 27, 30, 32)  # block IIF, which version 2.1 flags
+
 _EPOCH = np.datetime64("2021-01-21", "ns")
 _GRAVITY = 3.986004418e14  # GM of the Earth, m3/s2
 _OBLATENESS = 1.08263e-3  # J2

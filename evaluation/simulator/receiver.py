@@ -1,5 +1,7 @@
 """One spacecraft's measurements, cycle by cycle."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from ...formats.level1.flags import flag_word
@@ -9,18 +11,27 @@ from ...physics.antenna import AntennaPatterns
 from ...physics.observations import Geometry
 from ...physics.protocol import DdmOperator
 from ..land import is_land, is_near_land
-from .noise import INSTRUMENT_GAIN, add_noise, signal_to_noise
-from .orbits import CYGNSS, GPS, elapsed
+from .noise import IDEAL_NOISE, INSTRUMENT_GAIN, MEASURED_NOISE, add_noise, signal_to_noise
+from .orbits import CYGNSS, GPS, POORLY_KNOWN_PRNS, elapsed
+from .real_errors import PassingErrors, informational_flags
 from .reflections import Reflections, attitude, sea_reflectivity
 from .scenario import Scenario
 from .tracking import ChannelTracks, Tracker
 
 _EIRP = (600.0, 1300.0)  # W, the span over transmitters
-_NOISE_FLOOR = (6500.0, 8500.0)  # counts, the span over tracks
-_POORLY_KNOWN_PRNS = (1, 3, 6, 8, 9, 10, 24, 25, 26, 27, 30, 32)  # block IIF, which version 2.1 flags
+_MEASURED_SHORTFALL = 1.8  # dB, by which the median gain of real ocean DDMs lies below that of our beams
 _WANDER = 0.25  # how far a track's bias drifts, as a share of its standard deviation
 _WANDER_PERIOD = 900.0  # s
 _CALIBRATION_PERIOD, _CALIBRATION_LENGTH = 600, 6  # s; the receiver then looks at its black body
+
+
+@dataclass(frozen=True)
+class Sea:
+    """The true sea in one cycle."""
+
+    speed: np.ndarray  # m/s, on the truth's grid
+    wave_height: np.ndarray | None  # m, on the grid of the waves
+    errors: PassingErrors | None
 
 
 class Receiver:
@@ -31,19 +42,22 @@ class Receiver:
         self._scenario = scenario
         self._patterns = patterns
         self._operator = operator
+        self._roll = scenario.roll(number)
+        self._noise = MEASURED_NOISE if scenario.realistic else IDEAL_NOISE
         self._tracker = Tracker(scenario, number, patterns)
         self._eirp = scenario.random("transmitters").uniform(*_EIRP, len(GPS))
 
-    def measure(self, times: np.ndarray, speed: np.ndarray) -> tuple[Level1Block, Measurements]:
-        """The DDMs of a wind speed on the truth's grid. Channels outside the region or the winds are idle."""
+    def measure(self, times: np.ndarray, sea: Sea) -> tuple[Level1Block, Measurements]:
+        """The DDMs of those times. Channels outside the region or the winds are idle."""
         seconds = elapsed(times)
         sample, channel, tracks = self._tracker.follow(seconds)
-        reflections = Reflections.of(self.number, tracks.prn, seconds[sample], self._patterns)
+        reflections = Reflections.of(self.number, tracks.prn, seconds[sample], self._patterns, self._roll)
         inside = self._scenario.covers(*geodesy.ecef_to_geodetic(reflections.sp_pos)[:2])
         found = self._observe(
-            seconds, sample[inside], channel[inside], tracks[inside], reflections[inside], speed
+            seconds, sample[inside], channel[inside], tracks[inside], reflections[inside], sea
         )
-        samples = Level1Block(times, *CYGNSS.state(self.number - 1, seconds), attitude(self.number, seconds))
+        angles = attitude(self.number, seconds, self._roll)
+        samples = Level1Block(times, *CYGNSS.state(self.number - 1, seconds), angles)
         return samples, found[np.isfinite(found.snr)]
 
     def _observe(
@@ -53,26 +67,34 @@ class Receiver:
         channel: np.ndarray,
         tracks: ChannelTracks,
         reflections: Reflections,
-        speed: np.ndarray,
+        sea: Sea,
     ) -> Measurements:
         scenario, seconds = self._scenario, sample_seconds[sample]
         geometry = self._geometry(reflections, tracks, seconds)
         latitude, longitude, _ = geodesy.ecef_to_geodetic(geometry.sp_pos)
         land, calibrating = is_land(latitude, longitude), self._calibrating(seconds)
-        sea = ~land & ~calibrating
-        modelled = self._operator.power(geometry[sea], scenario.truth_grid, speed)
+        if sea.wave_height is not None:
+            height = scenario.wave_grid.interpolate(sea.wave_height, latitude, longitude)
+            geometry = replace(geometry, wave_height=height)
+        error = self._power_error(tracks, seconds)
+        if sea.errors:
+            error *= sea.errors.factor(self.number, tracks, seconds, latitude, longitude)
+        reflecting = ~land & ~calibrating
+        modelled = self._operator.power(geometry[reflecting], scenario.truth_grid, sea.speed)
         power = np.zeros((len(sample), *modelled.shape[1:]), np.float32)
-        power[sea] = modelled * self._power_error(tracks, seconds)[sea, None, None]
-        floor = np.rint(np.interp(tracks.draws[:, 0], (0, 1), _NOISE_FLOOR))
+        power[reflecting] = modelled * error[reflecting, None, None]
+        floor = np.rint(np.interp(tracks.draws[:, 0], (0, 1), self._noise.floor))
         random = scenario.random("noise", self.number, int(sample_seconds[0]))
-        power = add_noise(power, floor, 1 / scenario.rate, scenario.noise, random)
+        power = add_noise(power, floor, 1 / scenario.rate, scenario.noise, random, self._noise)
         flags = flag_word(
             sp_over_land=land,
             sp_very_near_land=is_near_land(latitude, longitude, 25e3) & ~land,
             sp_near_land=is_near_land(latitude, longitude, 50e3) & ~land,
             black_body_ddm=calibrating,
-            low_confidence_gps_eirp_estimate=np.isin(tracks.prn, _POORLY_KNOWN_PRNS),
+            low_confidence_gps_eirp_estimate=np.isin(tracks.prn, POORLY_KNOWN_PRNS),
         )
+        if scenario.realistic:
+            flags |= informational_flags(geometry.attitude, power, geometry.sp_row, geometry.sp_col)
         gain = np.full(len(sample), INSTRUMENT_GAIN)
         snr = signal_to_noise(power, floor)
         return Measurements(sample, channel, tracks.number, geometry, power, snr, floor, gain, flags)
@@ -85,7 +107,7 @@ class Receiver:
         stored = {
             "attitude": reflections.attitude,
             "eirp": self._eirp[tracks.prn - 1],
-            "rx_gain": reflections.gain,
+            "rx_gain": reflections.gain - _MEASURED_SHORTFALL * self._scenario.realistic,
             "fresnel": sea_reflectivity(geodesy.incidence_angle(reflections.sc_pos, reflections.sp_pos)),
             "sp_row": 5 + 2 * first_row + (row_phase + sweep) % 1,
             "sp_col": 4.5 + (column_phase + sweep / 3) % 1,

@@ -16,9 +16,9 @@ _WOBBLE = np.radians(0.1)
 _WOBBLE_PERIODS = np.array([1900.0, 2850.0, 5700.0])  # s, of roll, pitch and yaw
 
 
-def attitude(spacecraft: int, seconds: np.ndarray) -> np.ndarray:
-    """Roll, pitch and yaw in radians, (n, 3)."""
-    return _WOBBLE * np.sin(2 * np.pi * seconds[:, None] / _WOBBLE_PERIODS + spacecraft)
+def attitude(spacecraft: int, seconds: np.ndarray, roll: float = 0.0) -> np.ndarray:
+    """Roll, pitch and yaw in radians, (n, 3), about a commanded `roll`."""
+    return _WOBBLE * np.sin(2 * np.pi * seconds[:, None] / _WOBBLE_PERIODS + spacecraft) + [roll, 0, 0]
 
 
 def sea_reflectivity(incidence: np.ndarray) -> np.ndarray:
@@ -45,11 +45,18 @@ class Reflections(Table):
     gain: np.ndarray  # dBi
 
     @classmethod
-    def of(cls, spacecraft: int, prn: np.ndarray, seconds: np.ndarray, patterns: AntennaPatterns) -> Self:
+    def of(
+        cls,
+        spacecraft: int,
+        prn: np.ndarray,
+        seconds: np.ndarray,
+        patterns: AntennaPatterns,
+        roll: float = 0.0,
+    ) -> Self:
         sc_pos, sc_vel = np.rint(CYGNSS.state(spacecraft - 1, seconds))
         tx_pos, tx_vel = np.rint(GPS.state(prn - 1, seconds))
         sp_pos = np.rint(geodesy.specular_point(sc_pos, tx_pos))
-        angles = attitude(spacecraft, seconds)
+        angles = attitude(spacecraft, seconds, roll)
         look = geodesy.unit(sp_pos - sc_pos)[:, None]
         theta, azimuth = geodesy.direction_angles(
             geodesy.dot(geodesy.body_axes(sc_pos, sc_vel, angles), look)

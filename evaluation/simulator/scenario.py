@@ -17,6 +17,8 @@ CHANNELS = 4
 _EDGE = 45.0  # degrees of latitude; specular points stay within 43
 _MARGIN = 2.0  # degrees of wind around a region, for the footprints of the DDMs at its edge
 _LONGEST = np.timedelta64(366, "D")
+_DEFAULT_START = np.datetime64("2021-01-21T01:00", "ns")
+_ROLL = float(np.radians(22))
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Scenario:
     background_error: float = 1.1
     antenna_pattern: bool = False
     seed: int = 0
+    realistic: bool = False
+    cyclones: int = 0
+    swell: float = 0.0
+    offsets: float = 0.0
+    error_in: str | None = None
 
     def __post_init__(self) -> None:
         period = f"{self.start.astype('datetime64[s]')} to {self.end.astype('datetime64[s]')}"
@@ -54,6 +61,13 @@ class Scenario:
             "track_bias": (0 <= self.track_bias <= 10, "0 to 10 (dB)"),
             "background_error": (0 <= self.background_error <= 10, "0 to 10 (m/s)"),
             "seed": (isinstance(self.seed, int | np.integer) and self.seed >= 0, "a whole number from 0"),
+            "cyclones": (
+                isinstance(self.cyclones, int | np.integer) and self.cyclones >= 0,
+                "a number from 0",
+            ),
+            "swell": (0 <= self.swell <= 1, "an exponent from 0 to 1"),
+            "offsets": (0 <= self.offsets <= 10, "0 to 10 (dB)"),
+            "error_in": (self.error_in in (None, "truth", "background"), "truth or background"),
         }
         for name, (valid, remedy) in rules.items():
             if not valid:
@@ -83,6 +97,16 @@ class Scenario:
         )
 
     @cached_property
+    def wave_grid(self) -> Grid:
+        """0.5 degrees, like ERA5's waves, from the background's first node to its last or just beyond."""
+        grid = self.background_grid
+        return Grid(grid.south, grid.west, 0.5, grid.rows // 2 + 1, grid.columns // 2 + (not grid.periodic))
+
+    def roll(self, spacecraft: int) -> float:
+        """Radians. In a realistic scene one spacecraft is rolled to keep its panels in the sun."""
+        return _ROLL if self.realistic and spacecraft == 1 + (self.seed + 1) % SPACECRAFT else 0.0
+
+    @cached_property
     def cycles(self) -> np.ndarray:
         """The start of every cycle that the period touches."""
         return np.arange(cycle_start(self.start), self.end, CYCLE)
@@ -108,6 +132,11 @@ class Scenario:
     def random(self, purpose: str, *key: int) -> np.random.Generator:
         """A stream of its own for each use, so that changing one setting leaves the other draws alone."""
         return np.random.default_rng([self.seed, *purpose.encode(), *(int(part) % 2**63 for part in key)])
+
+
+def first_time(times: np.ndarray | None) -> np.datetime64:
+    """Where a scene starts unless told: with the first cycle from the first of its winds' `times`."""
+    return _DEFAULT_START if times is None else cycle_start(times[0] + CYCLE - np.timedelta64(1, "ns"))
 
 
 def cycle_start(time: np.datetime64) -> np.datetime64:

@@ -1,69 +1,150 @@
 """Running a scenario cycle by cycle, and writing its files."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from inspect import signature
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
+from ...core.exceptions import InputError
+from ...core.progress import Progress
 from ...formats.level1.writer import Level1Writer, granule_name
-from ...formats.products.scene import BACKGROUND, TRUTH, WindWriter
+from ...formats.products import scene as files
+from ...formats.products.calibration import Calibration, write_calibration
 from ...formats.scatterometer.knmi_writer import write_knmi
+from ...formats.winds.source import WindSource
 from ...physics.antenna import synthetic_patterns
 from ...physics.operator import PhysicsOperator
+from ...physics.slope_law import SlopeLaw
 from .ascat import overpass
-from .receiver import Receiver
+from .cyclones import Cyclone, place_cyclones
+from .hidden import hidden_calibration
+from .real_errors import PassingErrors
+from .receiver import Receiver, Sea
 from .scenario import CYCLE, Scenario
-from .weather import Weather
+from .waves import Waves
+from .weather import GeneratedWeather, GivenWeather, StormyWeather, Weather
 
 _USABLE_SNR = 3.0  # dB
 
 
-class Counts(NamedTuple):
-    records: int  # not idle
-    usable: int  # unflagged, and above 3 dB
+@dataclass(frozen=True)
+class Scene:
+    """The files of a simulated scene."""
+
+    folder: Path
+    level1: tuple[Path, ...]
+    background: Path
+    truth: Path
+    scatterometer: tuple[Path, ...]
+    start: np.datetime64
+    end: np.datetime64
+    records: int  # DDMs, without idle channels
+    usable: int  # of those, unflagged and above 3 dB
+    cyclones: tuple[Cyclone, ...] = ()  # the true ones, with the most often crossed first
+    calibration: Path | None = None  # the hidden slope law and offsets, if there are any
 
 
-def write_scene(
-    folder: Path, scenario: Scenario, weather: Weather, settings: str, report: Callable[[int, int, str], None]
-) -> Counts:
-    """Write every file of a scene in `folder`. Each records `settings`. One cycle is held at a time."""
+@dataclass(frozen=True)
+class _World:
+    """All that the spacecraft see. Each file records `settings`."""
+
+    scenario: Scenario
+    weather: Weather
+    waves: Waves | None
+    hidden: Calibration | None
+    settings: str
+
+
+def make_scene(
+    folder: Path,
+    scenario: Scenario,
+    winds: WindSource | None,
+    law: SlopeLaw | None,
+    overwrite: bool,
+    progress: Progress,
+) -> Scene:
+    """Write every file of a scene in `folder`, or none. One cycle is held at a time."""
+    weather: Weather = GivenWeather(scenario, winds) if winds else GeneratedWeather(scenario)
+    if cyclones := place_cyclones(scenario):
+        weather = StormyWeather(scenario, weather, cyclones)
+    given = {"truth": winds.label if winds else None, "slope_law": law.digest if law else None}
+    settings = json.dumps(asdict(scenario) | given, default=str)
+    waves = Waves(scenario, weather) if scenario.swell else None
+    world = _World(scenario, weather, waves, hidden_calibration(scenario, law), settings)
     records = usable = 0
-    for done, counts in enumerate(_write_cycles(folder, scenario, weather, settings), start=1):
-        records, usable = records + counts.records, usable + counts.usable
-        report(done, len(scenario.cycles), f"{records:,} DDMs")
-    with closing(WindWriter(folder, BACKGROUND, scenario.background_grid, settings)) as background:
+    with files.scene_folder(folder, overwrite, winds.paths if winds else []) as staging:
+        for done, counts in enumerate(_write_cycles(staging, world), start=1):
+            records, usable = records + counts[0], usable + counts[1]
+            progress(done, len(scenario.cycles), f"{records:,} DDMs")
+        if not records:
+            raise InputError(
+                "no specular point fell on the scene's winds; choose a larger region or a longer period"
+            )
+        _write_background(staging, world)
+        if world.hidden:
+            title = "SIMULATED slope law and power offsets that are hidden in the scene"
+            write_calibration(world.hidden, staging / files.HIDDEN_FILE, title, simulation_settings=settings)
+    return Scene(
+        folder=folder,
+        level1=tuple(sorted(folder.glob(files.LEVEL1_FILES))),
+        background=folder / files.BACKGROUND.file,
+        truth=folder / files.TRUTH.file,
+        scatterometer=tuple(sorted(folder.glob(files.SCATTEROMETER_FILES))),
+        start=scenario.start,
+        end=scenario.end,
+        records=records,
+        usable=usable,
+        cyclones=cyclones,
+        calibration=folder / files.HIDDEN_FILE if world.hidden else None,
+    )
+
+
+def _write_background(folder: Path, world: _World) -> None:
+    scenario, waves = world.scenario, world.waves
+    grids = scenario.background_grid, scenario.wave_grid if waves else None
+    with closing(files.WindWriter(folder, files.BACKGROUND, world.settings, *grids)) as file:
         for hour in scenario.hours:
-            background.append(hour, weather.background(hour))
-    return Counts(records, usable)
+            file.append(hour, world.weather.background(hour), waves.background(hour) if waves else None)
 
 
-def _write_cycles(folder: Path, scenario: Scenario, weather: Weather, settings: str) -> Iterator[Counts]:
+def _write_cycles(folder: Path, world: _World) -> Iterator[tuple[int, int]]:
+    """Yields the number of each cycle's records, and of the usable ones."""
+    scenario, weather, hidden = world.scenario, world.weather, world.hidden or Calibration()
     patterns = synthetic_patterns(scenario.seed)
-    operator = PhysicsOperator(patterns if scenario.antenna_pattern else None)
+    antenna = patterns if scenario.antenna_pattern else None
+    lasting = {"slope_law": hidden.slope_law, "offsets": hidden.offsets}
+    operator = PhysicsOperator(
+        antenna, **(lasting if "slope_law" in signature(PhysicsOperator).parameters else {})
+    )
     receivers = [Receiver(scenario, number, patterns, operator) for number in scenario.spacecraft]
+    errors = PassingErrors(scenario) if scenario.realistic else None
     days = scenario.cycles.astype("datetime64[D]")
-    with closing(WindWriter(folder, TRUTH, scenario.truth_grid, settings)) as truth_file:
+    with closing(files.WindWriter(folder, files.TRUTH, world.settings, scenario.truth_grid)) as truth_file:
         for day in np.unique(days):
-            with ExitStack() as files:
-                writers = _open_day(folder, scenario, day, settings, files)
+            with ExitStack() as granules:
+                writers = _open_day(folder, scenario, day, world.settings, granules)
                 for cycle in scenario.cycles[days == day]:
-                    truth = truth_file.append(cycle + CYCLE // 2, weather.truth(cycle + CYCLE // 2))
+                    centre = cycle + CYCLE // 2
+                    truth = truth_file.append(centre, weather.truth(centre))
+                    sea = Sea(np.hypot(*truth), world.waves.truth(centre) if world.waves else None, errors)
                     times = scenario.sample_times(cycle, cycle + CYCLE)
-                    records, targets = _measure(receivers, writers, times, np.hypot(*truth))
+                    records, targets = _measure(receivers, writers, times, sea)
                     if len(targets):
-                        background = weather.background(cycle + CYCLE // 2)
-                        write_knmi(folder, overpass(scenario, cycle, targets, truth, background), settings)
-                    yield Counts(records, len(targets))
+                        swath = overpass(scenario, cycle, targets, truth, weather.background(centre))
+                        write_knmi(folder, swath, world.settings)
+                    yield records, len(targets)
 
 
 def _open_day(
-    folder: Path, scenario: Scenario, day: np.datetime64, settings: str, files: ExitStack
+    folder: Path, scenario: Scenario, day: np.datetime64, settings: str, granules: ExitStack
 ) -> dict[int, Level1Writer]:
     times = scenario.sample_times(day, day + 1)
     return {
-        number: files.enter_context(
+        number: granules.enter_context(
             closing(Level1Writer(folder / granule_name(number, times), number, times, settings))
         )
         for number in (scenario.spacecraft if len(times) else ())
@@ -71,12 +152,12 @@ def _open_day(
 
 
 def _measure(
-    receivers: list[Receiver], writers: dict[int, Level1Writer], times: np.ndarray, speed: np.ndarray
+    receivers: list[Receiver], writers: dict[int, Level1Writer], times: np.ndarray, sea: Sea
 ) -> tuple[int, np.ndarray]:
     """Write one cycle of every spacecraft. Gives the number of records, and where the usable ones lie."""
     records, targets = 0, [np.empty((0, 3))]
     for receiver in receivers if len(times) else ():
-        samples, found = receiver.measure(times, speed)
+        samples, found = receiver.measure(times, sea)
         writers[receiver.number].append(samples, found)
         records += len(found)
         targets.append(found.geometry.sp_pos[(found.flags == 0) & (found.snr > _USABLE_SNR)])

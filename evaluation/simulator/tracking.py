@@ -24,6 +24,7 @@ class ChannelTracks(Table):
 
     number: np.ndarray  # counts up from 1 through the whole simulation
     prn: np.ndarray
+    start: np.ndarray  # seconds on the simulator's clock
     kept: np.ndarray  # whether it is among the share of tracks that the scenario asks for
     bias: np.ndarray  # of the power, in standard deviations
     draws: np.ndarray  # (n, 6) uniform on [0, 1), for whatever else differs between tracks
@@ -57,7 +58,8 @@ class Tracker:
         transmitter = GPS.state(np.arange(len(GPS)), seconds[:, None])[0]
         sine = geodesy.dot(geodesy.unit(transmitter - receiver), geodesy.unit(receiver))
         moment, satellite = np.nonzero(sine > np.sin(_LOWEST_ELEVATION))
-        reflections = Reflections.of(self._spacecraft, satellite + 1, seconds[moment], self._patterns)
+        roll = self._scenario.roll(self._spacecraft)
+        reflections = Reflections.of(self._spacecraft, satellite + 1, seconds[moment], self._patterns, roll)
         merit, nearby = np.full(sine.shape, -np.inf), np.zeros(sine.shape, bool)
         merit[moment, satellite] = np.nan_to_num(reflections.range_corrected_gain(), nan=-np.inf)
         latitude, longitude, _ = geodesy.ecef_to_geodetic(reflections.sp_pos)
@@ -78,6 +80,5 @@ class Tracker:
         random = self._scenario.random("track", self._spacecraft, prn, int(moment))
         self._started += 1
         kept = random.random(1) < self._scenario.track_fraction
-        return ChannelTracks(
-            np.array([self._started]), np.array([prn]), kept, random.normal(size=1), random.random((1, 6))
-        )
+        identity = np.array([self._started]), np.array([prn]), np.array([moment])
+        return ChannelTracks(*identity, kept, random.normal(size=1), random.random((1, 6)))

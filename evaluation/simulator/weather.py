@@ -1,6 +1,6 @@
 """The true winds, and the background that a weather model would give for them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.exceptions import InputError
 from ...formats.winds.source import WindSource
-from ...physics.constants import MEAN_EARTH_RADIUS
 from ...physics.grid import Grid
+from .cyclones import Cyclone, add_vortex
 from .orbits import elapsed
 from .random_fields import RandomWind, Spectrum
 from .scenario import CYCLE, Scenario
@@ -21,8 +21,6 @@ _STORMS = Spectrum((350e3, 900e3), (0.3, 0.7), divergent=0.05, lifetime=48 * 360
 _CYCLONE_LIFE = 8 * 86400.0  # s; then the next one forms
 _CYCLONE_SPEED = 40.0  # m/s at its strongest
 _CYCLONE_CORE = 60e3  # m, the radius of the strongest wind
-_CYCLONE_REACH = 700e3  # m
-_INFLOW = np.radians(20)
 
 
 class Weather(Protocol):
@@ -38,7 +36,7 @@ class Weather(Protocol):
 
 
 class GivenWeather:
-    """The user's winds are the truth, steady if they have one time. The background has errors added."""
+    """The user's winds, steady if they have one time. Errors go in the background unless asked otherwise."""
 
     def __init__(self, scenario: Scenario, winds: WindSource) -> None:
         centres = scenario.cycles + CYCLE // 2
@@ -50,13 +48,20 @@ class GivenWeather:
             )
         self._scenario = scenario
         self._winds = winds
+        self._in_truth = scenario.error_in == "truth"
         self._error = _model_error(scenario)
 
     def truth(self, time: np.datetime64) -> np.ndarray:
-        return self._at(time, self._scenario.truth_grid)
+        grid = self._scenario.truth_grid
+        return (
+            self._at(time, grid) - _refined(self._error(time), grid)
+            if self._in_truth
+            else self._at(time, grid)
+        )
 
     def background(self, time: np.datetime64) -> np.ndarray:
-        return self._at(time, self._scenario.background_grid) + self._error(time)
+        wind = self._at(time, self._scenario.background_grid)
+        return wind if self._in_truth else wind + self._error(time)
 
     def _at(self, time: np.datetime64, grid: Grid) -> np.ndarray:
         """The background's spare hours may lie beyond the given winds, and then take the nearest of them."""
@@ -68,21 +73,24 @@ class GivenWeather:
 class GeneratedWeather:
     """Trade winds, westerlies, storms and a tropical cyclone.
 
-    The background is the smooth part and the truth has the errors, which are then independent of the
-    background, as the analysis assumes and as real models miss small scales.
+    Unless asked otherwise, the background is the smooth part and the truth has the errors. They are then
+    independent of the background, as the analysis assumes and as real models miss small scales.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._error = _model_error(scenario)
+        self._in_truth = scenario.error_in != "background"
         self._storms = RandomWind(scenario.background_grid, _STORMS, partial(scenario.random, "storms"))
 
     def truth(self, time: np.datetime64) -> np.ndarray:
         grid = self._scenario.truth_grid
-        return _with_cyclone(_refined(self._large_scales(time) - self._error(time), grid), grid, time)
+        wind = self._large_scales(time) - (self._error(time) if self._in_truth else 0)
+        return _with_cyclone(_refined(wind, grid), grid, time)
 
     def background(self, time: np.datetime64) -> np.ndarray:
-        return _with_cyclone(self._large_scales(time), self._scenario.background_grid, time)
+        wind = self._large_scales(time) + (0 if self._in_truth else self._error(time))
+        return _with_cyclone(wind, self._scenario.background_grid, time)
 
     def _large_scales(self, time: np.datetime64) -> np.ndarray:
         latitude = self._scenario.background_grid.latitudes[:, None]
@@ -96,6 +104,32 @@ class GeneratedWeather:
         return np.array([eastward, northward], np.float32) + storminess * self._storms.at(
             float(elapsed(time))
         )
+
+
+class StormyWeather:
+    """Other weather with cyclones added, which the background misplaces, weakens and broadens."""
+
+    def __init__(self, scenario: Scenario, weather: Weather, cyclones: Sequence[Cyclone]) -> None:
+        self._scenario = scenario
+        self._weather = weather
+        self._true = cyclones
+        random = scenario.random("misplaced")
+        self._modelled = [cyclone.as_modelled(random) for cyclone in cyclones]
+
+    def truth(self, time: np.datetime64) -> np.ndarray:
+        return self._with(self._true, self._weather.truth(time), self._scenario.truth_grid, time)
+
+    def background(self, time: np.datetime64) -> np.ndarray:
+        return self._with(
+            self._modelled, self._weather.background(time), self._scenario.background_grid, time
+        )
+
+    @staticmethod
+    def _with(cyclones: Sequence[Cyclone], wind: np.ndarray, grid: Grid, time: np.datetime64) -> np.ndarray:
+        wind = wind.copy()  # A source of given winds may keep its fields.
+        for cyclone in cyclones:
+            add_vortex(wind, grid, *cyclone.position(time), cyclone.peak_speed, cyclone.core_radius)
+        return wind
 
 
 def _model_error(scenario: Scenario) -> Callable[[np.datetime64], np.ndarray]:
@@ -117,15 +151,5 @@ def _refined(wind: np.ndarray, grid: Grid) -> np.ndarray:
 def _with_cyclone(wind: np.ndarray, grid: Grid, time: np.datetime64) -> np.ndarray:
     """Add, in place, a vortex that grows and decays on its way across the north-west Pacific."""
     age = (elapsed(time) / _CYCLONE_LIFE + 0.5) % 1
-    latitude, longitude = 8 + 14 * age, 165 - 30 * age
-    north = np.radians(grid.latitudes - latitude) * MEAN_EARTH_RADIUS
-    east = np.radians((grid.longitudes - longitude + 180) % 360 - 180) * MEAN_EARTH_RADIUS
-    east *= np.cos(np.radians(latitude))
-    rows, columns = np.ix_(np.abs(north) < _CYCLONE_REACH, np.abs(east) < _CYCLONE_REACH)
-    north, east = north[rows], east[columns]
-    radius = np.hypot(north, east)
-    taper = np.maximum(1 - (radius / _CYCLONE_REACH) ** 2, 0) ** 2
-    spin = _CYCLONE_SPEED * np.sin(np.pi * age) * taper * 2 * _CYCLONE_CORE / (radius**2 + _CYCLONE_CORE**2)
-    wind[0, rows, columns] -= spin * (north * np.cos(_INFLOW) + east * np.sin(_INFLOW))
-    wind[1, rows, columns] += spin * (east * np.cos(_INFLOW) - north * np.sin(_INFLOW))
+    add_vortex(wind, grid, 8 + 14 * age, 165 - 30 * age, _CYCLONE_SPEED * np.sin(np.pi * age), _CYCLONE_CORE)
     return wind

@@ -27,10 +27,17 @@ from .cf import (
 
 LEVEL1_FILES = "cyg*.nc"
 SCATTEROMETER_FILES = "ascat_*.nc"
+HIDDEN_FILE = "true_calibration.nc"
 
 _FORMAT_PREFIX = "simulated_"
-_WIND_STEP = 0.01  # m/s
-_WIND_FILL = -32767
+_STEP = 0.01  # m/s of wind, and m of wave height
+_FILL = -32767
+# Standard name, long name and units.
+_WINDS = {
+    "u10": ("eastward_wind", "eastward wind at 10 m", "m s-1"),
+    "v10": ("northward_wind", "northward wind at 10 m", "m s-1"),
+}
+_WAVES = {"swh": ("sea_surface_wave_significant_height", "significant height of wind waves and swell", "m")}
 
 
 @dataclass(frozen=True)
@@ -51,58 +58,60 @@ def simulated_attributes(title: str, kind: str, settings: str) -> dict[str, Any]
 
 
 class WindWriter:
-    """A series of wind fields, written one time after another."""
+    """A series of wind fields, written one time after another; and of wave heights, if they have a grid."""
 
-    def __init__(self, folder: Path, layout: WindLayout, grid: Grid, settings: str) -> None:
+    def __init__(
+        self, folder: Path, layout: WindLayout, settings: str, grid: Grid, wave_grid: Grid | None = None
+    ) -> None:
         self._path = folder / layout.file
         self._time_name = layout.time_name
         self._rows = slice(None, None, -1 if layout.north_first else 1)
         with writing(self._path):
             self._file = netCDF4.Dataset(self._path, "w")
             self._file.setncatts(simulated_attributes(layout.title, self._path.stem, settings))
-            self._define(grid)
+            self._define_axis(self._time_name, None, TIME_ATTRIBUTES | TIME_UNITS)
+            self._define_fields(grid, "", _WINDS)
+            if wave_grid:
+                self._define_fields(wave_grid, "wave_", _WAVES)
 
-    def _define(self, grid: Grid) -> None:
-        time_attributes = TIME_ATTRIBUTES | TIME_UNITS
-        axes = {
-            self._time_name: (None, time_attributes),
-            "latitude": (grid.latitudes[self._rows], LATITUDE_ATTRIBUTES),
-            "longitude": (grid.longitudes, LONGITUDE_ATTRIBUTES),
-        }
-        for name, (values, attributes) in axes.items():
-            self._file.createDimension(name, None if values is None else len(values))
-            self._file.createVariable(name, "f8", (name,)).setncatts(attributes)
-            if values is not None:
-                self._file[name][:] = values
-        for name, direction in (("u10", "eastward"), ("v10", "northward")):
+    def _define_axis(self, name: str, values: np.ndarray | None, attributes: dict[str, str]) -> None:
+        self._file.createDimension(name, None if values is None else len(values))
+        self._file.createVariable(name, "f8", (name,)).setncatts(attributes)
+        if values is not None:
+            self._file[name][:] = values
+
+    def _define_fields(self, grid: Grid, prefix: str, fields: dict[str, tuple[str, str, str]]) -> None:
+        axes = (self._time_name, f"{prefix}latitude", f"{prefix}longitude")
+        self._define_axis(axes[1], grid.latitudes[self._rows], LATITUDE_ATTRIBUTES)
+        self._define_axis(axes[2], grid.longitudes, LONGITUDE_ATTRIBUTES)
+        for name, meaning in fields.items():
             variable = self._file.createVariable(
-                name,
-                "i2",
-                tuple(axes),
-                "zlib",
-                complevel=1,
-                chunksizes=(1, *grid.shape),
-                fill_value=_WIND_FILL,
+                name, "i2", axes, "zlib", complevel=1, chunksizes=(1, *grid.shape), fill_value=_FILL
             )
-            names = {"standard_name": f"{direction}_wind", "long_name": f"{direction} wind at 10 m"}
-            variable.setncatts({**names, "units": "m s-1", "scale_factor": np.float32(_WIND_STEP)})
+            attributes = dict(zip(("standard_name", "long_name", "units"), meaning, strict=True))
+            variable.setncatts({**attributes, "scale_factor": np.float32(_STEP)})
             variable.set_auto_maskandscale(False)
             variable.set_var_chunk_cache(1)
 
-    def append(self, time: np.datetime64, wind: np.ndarray) -> np.ndarray:
-        """Add u and v (2, rows, columns) in m/s. Gives them back rounded as they were stored."""
-        steps = np.rint(wind / np.float32(_WIND_STEP))
-        steps[~(np.abs(steps) < -_WIND_FILL)] = np.nan
-        packed = np.where(np.isnan(steps), _WIND_FILL, steps).astype(np.int16)
+    def append(self, time: np.datetime64, wind: np.ndarray, waves: np.ndarray | None = None) -> np.ndarray:
+        """Add u and v (2, rows, columns) in m/s, and wave heights in m. Gives the wind as it was stored."""
+        packed = _packed(wind)
         with writing(self._path):
             index = len(self._file.dimensions[self._time_name])
             self._file[self._time_name][index] = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
             self._file["u10"][index], self._file["v10"][index] = packed[:, self._rows]
-        return steps * np.float32(_WIND_STEP)
+            if waves is not None:
+                self._file["swh"][index] = _packed(waves)[self._rows]
+        return np.where(packed == _FILL, np.nan, packed * np.float32(_STEP))
 
     def close(self) -> None:
         with writing(self._path):
             self._file.close()
+
+
+def _packed(field: np.ndarray) -> np.ndarray:
+    steps = np.rint(field / np.float32(_STEP))
+    return np.where(np.abs(steps) < -_FILL, steps, _FILL).astype(np.int16)
 
 
 @contextmanager
@@ -110,7 +119,7 @@ def scene_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Itera
     """Yield a hidden folder to write a scene in. Its files replace any earlier scene only on success."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give a folder to write the scene in")
-    patterns = (LEVEL1_FILES, SCATTEROMETER_FILES, BACKGROUND.file, TRUTH.file)
+    patterns = (LEVEL1_FILES, SCATTEROMETER_FILES, BACKGROUND.file, TRUTH.file, HIDDEN_FILE)
     earlier, inputs = sorted(path for pattern in patterns for path in folder.glob(pattern)), list(inputs)
     for path in earlier:
         refuse_overwriting(path, inputs)
@@ -135,7 +144,7 @@ def scene_folder(folder: Path, overwrite: bool, inputs: Iterable[Path]) -> Itera
 def _from_our_simulator(path: Path) -> bool:
     try:
         with reading_netcdf(path) as file:
-            return str(getattr(file, "ddmvar_format", "")).startswith(_FORMAT_PREFIX)
+            return {"ddmvar_format", "simulation_settings"} <= set(file.ncattrs())
     except InputError:
         return False
 
