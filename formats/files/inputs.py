@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
 
 import numpy as np
 
@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Iterable[PathLike]
-Source: TypeAlias = "Path | xr.Dataset"
+# `Union`, since `|` fails on the quoted name that spares the import of xarray.
+Source: TypeAlias = Union[Path, "xr.Dataset"]
 """One file, Zarr store or Dataset."""
-Sources: TypeAlias = "PathLike | xr.Dataset | Iterable[PathLike | xr.Dataset]"
+Sources: TypeAlias = Union[PathLike, "xr.Dataset", Iterable[Union[PathLike, "xr.Dataset"]]]
 """What a user may give wherever data are read: files, folders, globs and Datasets, alone or in any mix."""
 
 _SIDE_SUFFIXES = frozenset(
@@ -34,7 +35,7 @@ _SIDE_NAMES = frozenset({"readme", "license", "md5sums", "sha256sums", "thumbs.d
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
-def expand_sources(items: "Sources | None", what: str = "usable") -> list[Source]:
+def expand_sources(items: Sources | None, what: str = "usable") -> list[Source]:
     """The files, as `expand_inputs` finds them, and then the Datasets in their order, each once.
 
     A DataTree gives the Datasets of its nodes. `what` names the input in messages, like "Level 1".
