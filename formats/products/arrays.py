@@ -5,6 +5,7 @@ and stored as they are. They are ordinary shuffled deflate streams, so every net
 """
 
 import math
+import struct
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +20,9 @@ from ..files.atomic import atomic_output
 from .cf import SMALLEST_COMPRESSED, TIME_UNITS, seconds_since_1970, writing
 
 _CHUNK_BYTES = 2**19  # stays in the processor's cache from shuffling to compression
+_RUN, _RUNS_SAMPLED = 128, 31
+_ZLIB_HEADER, _LONGEST_BLOCK = b"\x78\x01", 65_535
+_BARE = -15  # window bits that ask for deflate blocks without zlib's header and checksum
 
 
 class Variable(NamedTuple):
@@ -113,9 +117,27 @@ def _compressed_chunks(values: np.ndarray) -> Iterator[tuple[tuple[int, ...], by
 
 
 def _deflated(chunk: np.ndarray) -> bytes:
-    """HDF5's shuffle puts the first bytes of all values first, then all second bytes, and so on."""
+    """A zlib stream (RFC 1950 and 1951) of the first bytes of all values, then all second bytes, and so on.
+
+    The low bytes of a float are noise, on which compression would spend most of its time for nothing. Those
+    go into stored blocks.
+    """
     planes = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T)
-    return isal_zlib.compress(planes.data, 1)
+    noisy = next((number for number, plane in enumerate(planes) if _is_compressible(plane)), len(planes))
+    shuffled, cut = planes.reshape(-1).data, noisy * len(chunk)
+    parts: list[Any] = [_ZLIB_HEADER]
+    for first in range(0, cut, _LONGEST_BLOCK):
+        block = shuffled[first : min(first + _LONGEST_BLOCK, cut)]
+        parts += [struct.pack("<BHH", 0, len(block), len(block) ^ 0xFFFF), block]
+    parts += [isal_zlib.compress(shuffled[cut:], 1, _BARE), struct.pack(">I", isal_zlib.adler32(shuffled))]
+    return b"".join(parts)
+
+
+def _is_compressible(plane: np.ndarray) -> bool:
+    """Whether runs of bytes from all over the plane shrink by a third."""
+    runs = plane[: len(plane) // _RUN * _RUN].reshape(-1, _RUN)
+    sample = runs[:: max(len(runs) // _RUNS_SAMPLED, 1)].tobytes()
+    return len(isal_zlib.compress(sample, 1)) < len(sample) * 2 / 3
 
 
 @lru_cache(maxsize=8)
