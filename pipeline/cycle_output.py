@@ -23,13 +23,13 @@ Figures = dict[str, Any]
 
 
 def write_cycle(
-    stream: CycleStream, cycle: Cycle, analysis: Analysis, folder: Path, problems: list[str]
+    stream: CycleStream, cycle: Cycle, analysis: Analysis, folder: Path, problems: list[str], made_from: str
 ) -> Figures:
     """Write the grids if they are wanted, and then the tracks, whose file marks the cycle as done."""
     plan, method = stream.plan, stream.method
     columns = _columns(method, cycle, analysis)
     figures = _figures(method, cycle, analysis, columns) | {"problems": problems}
-    record = _record(method, analysis) | {"figures": json.dumps(figures)}
+    record = _record(method, analysis) | {"figures": json.dumps(figures), "made_from": made_from}
     label = " from SIMULATED observations" * plan.simulated
     grids = analysis_path(folder, cycle.centre)
     if plan.settings.grids:
@@ -96,6 +96,7 @@ def _figures(method: Method, cycle: Cycle, analysis: Analysis, columns: dict[str
             if code
         },
         "other_observations": analysis.other_observations,
+        "rejected_observations": getattr(analysis, "rejected_observations", {}),
         "audit": {
             "checked": len(checked),
             "above_stated_error": int((checked > stated).sum()) if stated else 0,

@@ -1,7 +1,9 @@
 """Working through cycles in this process."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,33 +11,45 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..assimilation.cycle import Method
 from ..core.exceptions import InputError
 from ..core.times import stamp
 from .cycle_output import Figures, write_cycle
 from .plan import Plan
+from .provenance import Provenance
 from .stream import CycleStream
 
+Report = Callable[[Figures], None]
 
-def run_here(
-    plan: Plan, starts: np.ndarray, folder: Path, report: Callable[[Figures], None]
-) -> list[Figures]:
-    results = []
-    with closing(CycleStream(plan)) as stream:
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs to make any cycle of a run. It holds paths and headers only."""
+
+    plan: Plan
+    provenance: Provenance
+    folder: Path
+
+    def run(self, stream: CycleStream, start: np.datetime64) -> Figures:
+        """Analyse and write one cycle. A failure is given back as its figures, so that the rest can go on."""
+        try:
+            with one_thread():
+                cycle = stream.cycle(start)
+                analysis = stream.analyse(cycle)
+                problems = list(dict.fromkeys([*cycle.problems, *stream.take_feed_problems()]))
+                made_from = json.dumps(self.provenance.of(cycle))
+                return write_cycle(stream, cycle, analysis, self.folder, problems, made_from)
+        except Exception as error:
+            return self.failure(start, error)
+
+    def failure(self, start: np.datetime64, error: BaseException) -> Figures:
+        return failure(start + self.plan.length // 2, error)
+
+
+def run_here(job: Job, method: Method, starts: Sequence[np.datetime64], report: Report) -> None:
+    with closing(CycleStream(job.plan, method)) as stream:
         for start in starts:
-            results.append(run_cycle(stream, start, folder))
-            report(results[-1])
-    return results
-
-
-def run_cycle(stream: CycleStream, start: np.datetime64, folder: Path) -> Figures:
-    """Analyse and write one cycle. A failure is given back as its figures, so that the rest can go on."""
-    problems = stream.plan.archive.problems if stream.plan.archive else []
-    try:
-        with one_thread():
-            cycle = stream.cycle(start)
-            return write_cycle(stream, cycle, stream.analyse(cycle), folder, list(problems))
-    except Exception as error:
-        return failure(start + stream.plan.length // 2, error)
+            report(job.run(stream, start))
 
 
 def failure(centre: np.datetime64, error: BaseException) -> Figures:

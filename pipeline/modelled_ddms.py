@@ -16,10 +16,11 @@ from ..core.exceptions import InputError
 from ..core.progress import Progress
 from ..core.tables import Table
 from ..formats.files.atomic import atomic_output, refuse_overwriting
+from ..formats.files.containers import load_dataset, open_dataset
 from ..formats.files.inputs import PathLike
 from ..formats.level1.archive import Level1Archive
 from ..formats.products.cf import global_attributes, seconds_since_1970
-from ..formats.products.forward import ForwardWriter, open_forward
+from ..formats.products.forward import ForwardWriter
 from ..formats.winds.footprint import in_words
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
@@ -62,11 +63,11 @@ def model_level1(
     if output is None:
         with tempfile.TemporaryDirectory(prefix="ddmvar-") as folder:
             job.write(Path(folder, "forward.nc"), progress)
-            return open_forward(Path(folder, "forward.nc"), load=True)
+            return load_dataset(Path(folder, "forward.nc"))
     refuse_overwriting(Path(output), [*job.archive.names, *job.winds.paths, *named_files(job.settings)])
     with atomic_output(Path(output)) as partial:
         job.write(partial, progress)
-    return open_forward(Path(output))
+    return open_dataset(Path(output))
 
 
 class _Job:

@@ -1,46 +1,38 @@
 """What a run will do: its inputs, grid and cycles, checked before anything is written."""
 
 import logging
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
-import xarray as xr
 
-from ..assimilation.interfaces import ObservationTerm
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.regions import eastward_width
 from ..core.times import stamp
-from ..formats.files.inputs import Inputs, PathLike
+from ..formats.files.inputs import PathLike, Source, expand_sources, is_dataset, paths_among
+from ..formats.files.simulated import any_simulated
 from ..formats.level1.archive import Level1Archive
-from ..formats.products.scene import is_simulated
 from ..formats.winds.footprint import Bounds, in_words, intersection
 from ..formats.winds.source import WindSource, open_winds
 from ..physics.grid import Grid
+from .feeds.kinds import KINDS, Feed
 from .windows import Level1Walk, cycle_length, period, reached, window_starts
 
-Sources = Inputs | xr.Dataset | Iterable[PathLike | xr.Dataset]
+if TYPE_CHECKING:
+    import xarray as xr
+
+Sources = Union[PathLike, "xr.Dataset", Iterable[Union[PathLike, "xr.Dataset"]]]
+
+LEVEL1 = "level1"  # beside the names in `KINDS`
 
 # Specular points reach 43 degrees, and their increments some 6 degrees further.
 _CYGNSS_BAND = (-50.0, 50.0, 0.0, 360.0)
 _LONGEST_EMPTY_STRETCH = np.timedelta64(1, "D")
 
 logger = logging.getLogger(__name__)
-
-
-class Feed(Protocol):
-    """Observations other than DDMs. A feed pickles without its data."""
-
-    paths: list[Path]
-    spans: np.ndarray  # (files, 2), first and last times
-
-    def terms(
-        self, start: np.datetime64, end: np.datetime64, grid: Grid, background: np.ndarray, settings: Any
-    ) -> list[ObservationTerm]: ...
 
 
 @dataclass(frozen=True)
@@ -50,51 +42,64 @@ class Plan:
     settings: Settings
     archive: Level1Archive | None
     winds: WindSource
-    feeds: dict[str, Feed]  # by the name of their section in the settings
+    feeds: dict[str, Feed]  # by their name in `KINDS`
     grid: Grid
     starts: np.ndarray  # datetime64, of the cycles
     datasets: bool  # whether any input is in memory
     simulated: bool  # whether the observations say that they are
+    unusable: tuple[Source, ...]  # observations that were named and cannot be opened
+    problems: tuple[str, ...]  # why not
 
     @property
     def length(self) -> np.timedelta64:
         return cycle_length(self.settings)
 
     @property
+    def observations(self) -> dict[str, tuple[list[Source], np.ndarray]]:
+        """By kind, the usable sources and the first and last time of each."""
+        return _observations(self.archive, self.feeds)
+
+    @property
     def paths(self) -> list[Path]:
         """Every input file."""
-        origins = [granule.origin for granule in self.archive.granules] if self.archive else []
-        fed = [path for feed in self.feeds.values() for path in feed.paths]
-        return [origin for origin in origins if isinstance(origin, Path)] + self.winds.paths + fed
+        usable = [source for sources, _ in self.observations.values() for source in sources]
+        return paths_among([*usable, *self.unusable]) + self.winds.paths
 
 
 def plan_run(
-    level1: Sources | None,
-    background: Sources | None,
-    settings: Settings,
-    scatterometer: Sources | None = None,
-    level2: Sources | None = None,
+    level1: Sources | None, background: Sources | None, settings: Settings, **others: Sources | None
 ) -> Plan:
-    inputs = [_absolute(each) for each in (level1, background, scatterometer, level2)]
-    level1_items, background_items, swath_items, level2_items = inputs
-    if not (level1_items or swath_items or level2_items):
-        raise InputError("there is nothing to assimilate; name Level 1, scatterometer or Level 2 files")
-    winds = open_background(background_items, settings)
-    archive = Level1Archive.open(level1_items, skip_bad=True) if level1_items else None
-    feeds = _open_feeds(swath_items, level2_items)
-    spans = np.concatenate([source.spans for source in (archive, *feeds.values()) if source is not None])
+    """`others` are observations by their name in `KINDS`."""
+    labels = {LEVEL1: "Level 1"} | {name: kind.label for name, kind in KINDS.items()}
+    named = {kind: _expanded(sources, labels[kind]) for kind, sources in ({LEVEL1: level1} | others).items()}
+    given = {kind: sources for kind, sources in named.items() if sources}
+    if not given:
+        *first, last = labels.values()
+        raise InputError(f"there is nothing to assimilate; name {', '.join(first)} or {last} files")
+    background_sources = _expanded(background, "background")
+    winds = open_background(background_sources, settings)
+    archive, feeds, problems = _open_observations(given)
+    observations = _observations(archive, feeds).values()
+    spans = np.concatenate([each for _, each in observations])
     starts = _cycles(spans[~np.isnat(spans).any(axis=1)], winds, settings)
-    grid = analysis_grid(winds, settings, polar="scatterometer" in feeds)
+    grid = analysis_grid(winds, settings, polar=any(KINDS[kind].polar for kind in given.keys() - {LEVEL1}))
     if archive and not feeds and not settings.region:
         _require_overlap(archive, winds, grid, settings)
-    datasets = any(isinstance(item, xr.Dataset) for items in inputs for item in items)
-    fed = [path for feed in feeds.values() for path in feed.paths]
-    simulated = bool(archive and archive.simulated) or is_simulated(fed)
-    return Plan(settings, archive, winds, feeds, grid, starts, datasets, simulated)
+        archive.take_failures()  # The cycles read again, and answer for what fails then.
+    sources = [source for each in given.values() for source in each]
+    usable = {source for each, _ in observations for source in paths_among(each)}
+    fed = [source for feed in feeds.values() for source in feed.archive.sources]
+    return Plan(
+        *(settings, archive, winds, feeds, grid, starts),
+        datasets=any(map(is_dataset, sources + background_sources)),
+        simulated=bool(archive and archive.simulated) or any(map(_says_simulated, fed)),
+        unusable=tuple(path for path in paths_among(sources) if path not in usable),
+        problems=tuple(problems),
+    )
 
 
 def open_background(background: Sources | None, settings: Settings) -> WindSource:
-    items = _absolute(background)
+    items = _expanded(background, "background")
     if not items:
         raise InputError("no background was given; name model wind files with --background")
     return open_winds(_one_or_paths(items), settings.u_var, settings.v_var)
@@ -117,33 +122,53 @@ def analysis_grid(winds: WindSource, settings: Settings, *, polar: bool = False)
     return Grid.within(*shared, settings.grid_step)
 
 
-def _absolute(sources: Sources | None) -> list[Any]:
-    items = [sources] if isinstance(sources, str | os.PathLike | xr.Dataset) else list(sources or ())
-    return [item if _stays(item) else Path(item).expanduser().absolute() for item in items]
-
-
-def _stays(item: Any) -> bool:
-    """Whether an input is not a path; its reader says what is wrong with it."""
-    return not isinstance(item, str | Path) or not str(item).strip() or "://" in str(item)
+def _expanded(sources: Sources | None, label: str) -> list[Source]:
+    """With absolute paths, which mean the same to a worker that runs elsewhere."""
+    if sources is None or (isinstance(sources, list | tuple) and not sources):
+        return []
+    return [each.absolute() if isinstance(each, Path) else each for each in expand_sources(sources, label)]
 
 
 def _one_or_paths(items: list[Any]) -> Any:
-    if len(items) > 1 and any(isinstance(item, xr.Dataset) for item in items):
+    if len(items) > 1 and any(map(is_dataset, items)):
         raise InputError("only Level 1 input may be several Datasets; join these into one, or give paths")
-    return items[0] if isinstance(items[0], xr.Dataset) else items
+    return items[0] if is_dataset(items[0]) else items
 
 
-def _open_feeds(swaths: list[Any], level2: list[Any]) -> dict[str, Feed]:
-    feeds: dict[str, Feed] = {}
-    if swaths:
-        from .feeds.scatterometer import ScatterometerFeed
+def _open_observations(
+    given: dict[str, list[Source]],
+) -> tuple[Level1Archive | None, dict[str, Feed], list[str]]:
+    """Also gives why sources were left out. A kind may lose all of its own, as long as another has some."""
+    archive, feeds, problems = None, {}, list[str]()
+    for kind, sources in given.items():
+        try:
+            if kind == LEVEL1:
+                archive = Level1Archive.open(sources, skip_bad=True)
+                problems += archive.refusals
+            else:
+                feeds[kind] = KINDS[kind].open(sources)
+                problems += feeds[kind].archive.refusals
+        except InputError as error:
+            problems.append(str(error))
+    if archive is None and not feeds:
+        raise InputError(problems[0])
+    for feed in feeds.values():
+        feed.require_consistent()
+    return archive, feeds, problems
 
-        feeds["scatterometer"] = ScatterometerFeed(_one_or_paths(swaths))
-    if level2:
-        from .feeds.level2_winds import Level2Feed
 
-        feeds["level2"] = Level2Feed(_one_or_paths(level2))
-    return feeds
+def _says_simulated(source: Source) -> bool:
+    try:
+        return any_simulated([source])
+    except InputError:  # A format that only its own reader knows has no title to say so.
+        return False
+
+
+def _observations(
+    archive: Level1Archive | None, feeds: dict[str, Feed]
+) -> dict[str, tuple[list[Source], np.ndarray]]:
+    ddms = {LEVEL1: ([granule.origin for granule in archive.granules], archive.spans)} if archive else {}
+    return ddms | {kind: (feed.archive.sources, feed.archive.spans) for kind, feed in feeds.items()}
 
 
 def _cycles(spans: np.ndarray, winds: WindSource, settings: Settings) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from ..assimilation.cycle import Analysis, Method, analyse
 from ..assimilation.quality.screening import Screened, screen
 from ..assimilation.tracks import MAX_FOLLOWED, Tracks, pair_numbers, whole_tracks
+from ..formats.files.fingerprints import array_checksum
 from ..formats.level1.archive import no_records
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
@@ -25,20 +26,24 @@ class Cycle:
     screened: Screened
     track: np.ndarray  # of each record, an index into `tracks`
     tracks: Tracks  # whole, also where they run on into other cycles
+    reach: tuple[np.datetime64, np.datetime64]  # the windows that were read for it; the end is left out
+    background_checksums: dict[np.datetime64, str | None]  # by the centres of those that needed a background
+    problems: list[str]  # what could not be read in those windows
 
 
 class CycleStream:
     """Ask for cycles in the order of time. Only the few that the present tracks run into are held."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, method: Method | None = None) -> None:
         self.plan = plan
-        self.method = make_method(plan.settings, plan.grid)
+        self.method = method or make_method(plan.settings, plan.grid)
         waves = waves_for(self.method.operator, plan.winds)
         self._walk = (
             Level1Walk(plan.archive, plan.settings, waves=waves, whole=True) if plan.archive else None
         )
         self._ahead: dict[np.datetime64, tuple[np.ndarray, Screened, np.ndarray]] = {}
         self._parts: dict[np.datetime64, Tracks] = {}
+        self._checksums: dict[np.datetime64, str | None] = {}  # None where the background has no wind
 
     def cycle(self, start: np.datetime64) -> Cycle:
         """InputError if the background does not cover it."""
@@ -51,10 +56,19 @@ class CycleStream:
             time: part for time, part in self._parts.items() if abs(start - time) < np.timedelta64(1, "D")
         }
         background, screened, track = self._ahead.pop(start) if start in self._ahead else self._screen(start)
-        tracks = whole_tracks(
-            start, self.plan.length, lambda time: self._track_parts(time, keep=bool(time > start))
+        length, archive, windows = self.plan.length, self.plan.archive, {start}
+
+        def parts(time: np.datetime64) -> Tracks:
+            windows.add(time)
+            return self._track_parts(time, keep=bool(time > start))
+
+        tracks = whole_tracks(start, length, parts)
+        reach = min(windows), max(windows) + length
+        checksums = {time + length // 2: self._checksums[time] for time in windows & self._checksums.keys()}
+        problems = archive.problems_between(*reach) if archive else []
+        return Cycle(
+            start, start + length // 2, background, screened, track, tracks, reach, checksums, problems
         )
-        return Cycle(start, start + self.plan.length // 2, background, screened, track, tracks)
 
     def analyse(self, cycle: Cycle, method: Method | None = None) -> Analysis:
         """Another `method` may differ in its weights, error models and solver, but not in QC or bins."""
@@ -63,9 +77,15 @@ class CycleStream:
         terms = [
             term
             for section, feed in self.plan.feeds.items()
-            for term in feed.terms(*window, getattr(method.settings, section))
+            for term in feed.terms(*window, getattr(method.settings, section, None))
         ]
         return analyse(method, cycle.background, cycle.screened, cycle.track, cycle.tracks.scale, terms)
+
+    def take_feed_problems(self) -> list[str]:
+        """What could not be read of the other observations since the last call."""
+        return [
+            failure.message for feed in self.plan.feeds.values() for failure in feed.archive.take_failures()
+        ]
 
     def close(self) -> None:
         if self.plan.archive:
@@ -79,6 +99,8 @@ class CycleStream:
                 if keep:
                     self._ahead[start] = held
             else:
+                if len(records):
+                    self._checksums[start] = None
                 none = np.zeros(0, int)
                 self._parts[start] = Tracks.of(pair_numbers(records), records.time, none, none)[0]
         return self._parts[start]
@@ -88,6 +110,7 @@ class CycleStream:
     ) -> tuple[np.ndarray, Screened, np.ndarray]:
         plan = self.plan
         background = plan.winds.on_grid(start + plan.length // 2, plan.grid)
+        self._checksums[start] = array_checksum(background)
         records = self._records(start) if records is None else records
         read_power = plan.archive.read_power if plan.archive else lambda _: np.zeros((0, DELAYS, DOPPLERS))
         screened = screen(records, read_power, self.method.operator, plan.grid, background, plan.settings)

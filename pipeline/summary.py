@@ -7,13 +7,15 @@ from typing import Any
 from ..assimilation.diagnostics.audit import TOLERATED_SHARE
 from ..assimilation.quality.screening import yield_table
 from ..assimilation.solver import CONVERGED
-from .execution import Figures
+from .cycle_output import Figures
+from .resume import Resumption
 
 
 def summarise(
-    cycles: list[Figures], resumed: list[Figures], file_problems: list[str], seconds: float
+    cycles: list[Figures], resumption: Resumption, file_problems: list[str], seconds: float
 ) -> dict[str, Any]:
-    """`cycles` were worked on in those seconds, and `resumed` were on disk before."""
+    """Of the whole folder: `cycles` were worked on in those seconds, and the others were there before."""
+    resumed = resumption.kept
     everything = sorted(cycles + resumed, key=lambda figures: figures["time"])
     done = [figures for figures in everything if "failed" not in figures]
     qc, served, audit = (
@@ -25,31 +27,39 @@ def summarise(
     summary = {
         "cycles": len(everything),
         "resumed_cycles": len(resumed),
+        "redone": resumption.redone,
         "failed_cycles": [figures["time"] for figures in everything if "failed" in figures],
-        "unconverged_cycles": [
-            figures["time"] for figures in done if figures["solver"]["stop"] not in CONVERGED
-        ],
+        "unconverged_cycles": [figures["time"] for figures in done if _fell_short(figures)],
+        "unconverged_minimisations": sum(map(_fell_short, done)),
         "ddms": sum(qc.values()),
         "assimilated": qc.get("assimilated", 0),
         "other_observations": _total(done, "other_observations"),
+        "rejected_observations": _total(done, "rejected_observations"),
         "served": served,
+        "flags": _total(done, "flags"),
         "yields": yield_table(qc),
         "audit": audit,
         "seconds": seconds,
         "ddms_per_second": sum(map(assimilated, cycles)) / seconds,
-        "problems": list(dict.fromkeys(file_problems + read_problems)) + _failures(everything),
+        "problems": list(dict.fromkeys(file_problems + resumption.problems + read_problems))
+        + _failures(everything),
     }
-    return summary | {"warnings": _warnings(summary)}
+    return summary | {"warnings": _warnings(summary, resumption)}
 
 
 def assimilated(figures: Figures) -> int:
     return figures["qc"]["assimilated"] if "qc" in figures else 0
 
 
+def _fell_short(figures: Figures) -> int:
+    """How many minimisations did. The sequential scheme has many, and its `stop` is only the most common."""
+    return figures["solver"]["unconverged"] or int(figures["solver"]["stop"] not in CONVERGED)
+
+
 def _total(cycles: list[Figures], key: str) -> dict[str, int]:
     total = Counter[str]()
     for figures in cycles:
-        total.update(figures[key])
+        total.update(figures.get(key, {}))  # Release 0.1 did not count everything.
     return dict(total)
 
 
@@ -77,7 +87,7 @@ def _failures(cycles: list[Figures]) -> list[str]:
     ]
 
 
-def _warnings(summary: dict[str, Any]) -> list[str]:
+def _warnings(summary: dict[str, Any], resumption: Resumption) -> list[str]:
     warnings, audit = [], summary["audit"]
     if audit and audit["above_stated_error"] > TOLERATED_SHARE * audit["checked"]:
         warnings.append(
@@ -89,6 +99,12 @@ def _warnings(summary: dict[str, Any]) -> list[str]:
         warnings.append(f"none of the {summary['ddms']:,} DDMs passed quality control; see the yields")
     if late := summary["unconverged_cycles"]:
         warnings.append(
-            f"the solver stopped short of its tolerance in {len(late)} cycles, first at {late[0]}"
+            f"the solver stopped short of its tolerance in {summary['unconverged_minimisations']:,} "
+            f"minimisations of {len(late)} cycles, first at {late[0]}"
+        )
+    if orphaned := resumption.orphaned:
+        warnings.append(
+            f"{len(orphaned)} cycles, first at {orphaned[0]}, were kept though none of the observations "
+            "that they were made from was given; --overwrite starts afresh"
         )
     return warnings

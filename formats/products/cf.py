@@ -29,6 +29,10 @@ SMALLEST_COMPRESSED = 16_384  # bytes; below it the index of chunks costs more t
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
+class NewerFormatError(InputError):
+    """A file that is sound, but from a later release. Unlike a damaged one, it must not be replaced."""
+
+
 def seconds_since_1970(time: np.ndarray) -> np.ndarray:
     """Times in `TIME_UNITS`."""
     return (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
@@ -62,7 +66,7 @@ def require_format(attrs: Mapping[Any, Any], path: object, format_name: str, new
     if not isinstance(version, int | np.integer) or version < 1:
         raise InputError(f"{path} has no valid ddmvar_format_version; write it again with ddmvar")
     if version > newest_version:
-        raise InputError(
+        raise NewerFormatError(
             f"{path} has version {version} of the {format_name} format, and this ddmvar reads up to "
             f"{newest_version}; upgrade ddmvar"
         )

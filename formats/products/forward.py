@@ -6,10 +6,8 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-import xarray as xr
 
 from ...physics.constants import DELAYS, DOPPLERS
-from ..files.containers import NETCDF_LOCK
 from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, TIME_UNITS, writing
 from .tracks import COLUMNS, flag_attributes
 
@@ -45,12 +43,6 @@ _BY_TRACK: dict[str, Mapping[str, Any]] = {
         for name, each in _STATISTICS.items()
     },
 }
-
-
-def open_forward(path: Path, *, load: bool = False) -> xr.Dataset:
-    """The file as a Dataset, lazy unless `load` is set."""
-    with NETCDF_LOCK:
-        return (xr.load_dataset if load else xr.open_dataset)(path, engine="netcdf4")
 
 
 class ForwardWriter:

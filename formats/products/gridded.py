@@ -87,16 +87,25 @@ def write_analysis(
 
 def read_analysis(path: Path, grid_step: float) -> Fields:
     with reading_cycle_file(path, "analysis") as file:
-        latitude, longitude = (values_of(file, name) for name in ("latitude", "longitude"))
+        grid = _grid_of(file, grid_step)
         analysis, increment = (
             np.concatenate([values_of(file, name + suffix) for name, _ in _COMPONENTS])
             for suffix in ("", "_increment")
         )
         optional = {name: values_of(file, name)[0] for name in OPTIONAL_FIELDS if name in file.variables}
-    grid = Grid(float(latitude[0]), float(longitude[0]), grid_step, len(latitude), len(longitude))
     observed = optional["observed"].astype(bool) if "observed" in optional else None
     winds = {"background": analysis - increment, "analysis": analysis}
     return Fields(grid, winds, optional.get("speed_error"), observed)
+
+
+def read_grid(path: Path, grid_step: float) -> Grid:
+    with reading_cycle_file(path, "analysis") as file:
+        return _grid_of(file, grid_step)
+
+
+def _grid_of(file: Any, step: float) -> Grid:
+    latitude, longitude = (values_of(file, name) for name in ("latitude", "longitude"))
+    return Grid(float(latitude[0]), float(longitude[0]), step, len(latitude), len(longitude))
 
 
 def _wind_variables(wind: np.ndarray, increment: np.ndarray | None) -> dict[str, Variable]:

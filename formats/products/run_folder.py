@@ -1,21 +1,28 @@
-"""The folder of a run: which files are in it, and whether a new run may continue there."""
+"""The folder of a run: which files are in it, and the lock that keeps it to one run."""
 
 import json
+import os
 import re
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
+from filelock import FileLock, Timeout
 
 from ...core.exceptions import InputError
 from ..files.atomic import PARTIAL_SUFFIX, atomic_output
 from ..files.containers import reading_netcdf
-from .cf import require_format
+from .cf import NewerFormatError, require_format
 
 MANIFEST, SUMMARY = "run.json", "summary.json"
+_LOCK = ".ddmvar.lock"
 _CYCLE_FILE = re.compile(r"(analysis|tracks)_\d{8}T\d{4}\.nc")
 
 
@@ -25,6 +32,11 @@ def analysis_path(folder: Path, centre: np.datetime64) -> Path:
 
 def tracks_path(folder: Path, centre: np.datetime64) -> Path:
     return folder / f"tracks_{_compact(centre)}.nc"
+
+
+def centre_of(path: Path) -> np.datetime64:
+    """The centre in a cycle file's name, which gives it to the minute."""
+    return np.datetime64(datetime.strptime(path.stem.partition("_")[2], "%Y%m%dT%H%M"), "m")
 
 
 def _compact(time: np.datetime64) -> str:
@@ -59,63 +71,76 @@ def altered(path: Path) -> InputError:
     return InputError(f"{path} is not as ddmvar wrote it; delete it and run `ddmvar assimilate` again")
 
 
-def finished_figures(folder: Path, centre: np.datetime64, *, grids: bool) -> dict[str, Any] | None:
-    """The figures of a cycle whose files are all there and open; otherwise None."""
-    paths = [analysis_path(folder, centre)] * grids + [tracks_path(folder, centre)]
-    if not all(path.is_file() for path in paths):
-        return None
-    try:
-        for path in paths:
-            with reading_netcdf(path) as dataset:
-                figures = json.loads(dataset.figures)
-    except (ValueError, AttributeError):
-        return None
-    return figures
+class TemporaryFolder:
+    """A folder that is removed with this object. A pickled copy removes nothing."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="ddmvar-"))
+        weakref.finalize(self, _remove, self.path, os.getpid())
 
 
-def claim(folder: Path, identity: dict[str, Any], inputs: list[Path], *, overwrite: bool) -> None:
-    """Make `folder` this run's. It may be new, or hold the same run, or any run if `overwrite` is set."""
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # A forked worker has a copy of the object.
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other runs out. The system frees the lock when its process dies."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give a folder to write in")
-    identity = json.loads(json.dumps(identity))
-    earlier = cycle_files(folder)
-    if used := {path.resolve() for path in earlier} & {path.resolve() for path in inputs}:
+    lock = FileLock(folder / _LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another run is writing in {folder}; wait for it to end, or choose another folder"
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written in ({error.strerror or error}); choose another folder"
+        ) from None
+    try:
+        yield
+    finally:
+        # While it is still held, so that the file cannot be another run's. Windows removes it on release.
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        lock.release()
+
+
+def require_no_input(folder: Path, inputs: list[Path]) -> None:
+    if used := {path.resolve() for path in cycle_files(folder)} & {path.resolve() for path in inputs}:
         raise InputError(
             f"{min(used)} is an input, and inputs are never written to; choose another output folder"
         )
-    if overwrite:
-        # The manifest goes last and comes first, so old cycles can never pass for a new run's.
-        for path in (*earlier, folder / SUMMARY):
-            path.unlink(missing_ok=True)
-    elif earlier and (difference := _difference(folder, identity)):
+
+
+def earlier_manifest(folder: Path) -> dict[str, Any]:
+    """Empty if there is none, or if it is damaged: each cycle says for itself what it was made from."""
+    try:
+        return read_record(folder / MANIFEST, "run") if (folder / MANIFEST).is_file() else {}
+    except NewerFormatError:
+        raise
+    except InputError:
+        if cycle_files(folder):
+            return {}
         raise InputError(
-            f"{folder} holds {difference}; choose another folder, or replace it with --overwrite"
-        )
-    for partial in folder.glob(f".*{PARTIAL_SUFFIX}"):
-        if _CYCLE_FILE.match(partial.name, 1):
-            partial.unlink(missing_ok=True)
-    write_record(folder / MANIFEST, "run", identity)
+            f"{folder / MANIFEST} is not as ddmvar writes it; choose another folder, or replace it with "
+            "--overwrite"
+        ) from None
 
 
-def _difference(folder: Path, identity: dict[str, Any]) -> str:
-    if not (folder / MANIFEST).is_file():
-        return f"analyses but no {MANIFEST}"
-    stored = read_record(folder / MANIFEST, "run")
-    before, now = _flattened(stored.get("settings", {})), _flattened(identity["settings"])
-    for key in now:
-        if before.get(key, now[key]) != now[key]:
-            return f"a run with other settings ({key} was {before[key]!r}, not {now[key]!r})"
-    old, new = ({tuple(item) for item in each.get("inputs", ())} for each in (stored, identity))
-    if old != new:
-        return f"a run with other inputs ({min(old ^ new)[0]} was added, removed or changed)"
-    return "a run with another emulator model" if stored.get("model") != identity["model"] else ""
-
-
-def _flattened(settings: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
+def clear(folder: Path, *, cycles: bool) -> None:
+    """Remove the summary, which marks a run as ended, files left half written, and the cycles if asked."""
+    partials = [
+        path
+        for path in folder.glob(f".*{PARTIAL_SUFFIX}")
+        if _CYCLE_FILE.match(path.name, 1) or path.name.startswith((MANIFEST, SUMMARY), 1)
+    ]
+    for path in (folder / SUMMARY, *partials, *(cycle_files(folder) if cycles else ())):
+        path.unlink(missing_ok=True)
 
 
 def write_record(path: Path, format_name: str, content: dict[str, Any]) -> None:
@@ -128,6 +153,6 @@ def read_record(path: Path, format_name: str) -> dict[str, Any]:
     try:
         content = dict(json.loads(path.read_text(encoding="utf-8")))
     except (ValueError, TypeError):
-        raise InputError(f"{path} is damaged; run again with --overwrite") from None
+        raise InputError(f"{path} is damaged; run the command that wrote it again") from None
     require_format(content, path, format_name)
     return {key: value for key, value in content.items() if not key.startswith("ddmvar_format")}

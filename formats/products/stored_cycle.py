@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.exceptions import InputError
+from ..files.simulated import says_simulated
 from .gridded import Fields, read_analysis
 from .run_folder import altered, analysis_path, cycle_files, reading_cycle_file
 from .tracks import Points, read_columns, read_points
@@ -31,8 +32,9 @@ class StoredCycle:
     column_names: frozenset[str]
 
     @classmethod
-    def open(cls, path: Path) -> Self:
-        with reading_cycle_file(path, "tracks") as file:
+    def open(cls, path: Path, kind: str = "tracks") -> Self:
+        """The "analysis" file has the same header, for a cycle that has lost its tracks."""
+        with reading_cycle_file(path, kind) as file:
             try:
                 figures, settings = json.loads(file.figures), json.loads(file.settings)
                 others = figures["other_observations"]
@@ -42,7 +44,7 @@ class StoredCycle:
                     np.timedelta64(settings["cycle_minutes"], "m").astype("timedelta64[ns]"),
                     settings["grid_step"],
                     figures["qc"]["assimilated"],
-                    "SIMULATED" in file.title,
+                    says_simulated(file.__dict__),
                     any(others.get(kind) for kind in ("wind_vector", "ambiguous_wind")),
                     settings,
                     figures,
@@ -52,6 +54,11 @@ class StoredCycle:
                 )
             except (AttributeError, KeyError, ValueError):
                 raise altered(path) from None
+
+    @property
+    def period(self) -> tuple[np.datetime64, np.datetime64]:
+        """Its start, and its end, which is left out."""
+        return self.centre - self.length // 2, self.centre + self.length // 2
 
     @property
     def grids_path(self) -> Path:
@@ -65,7 +72,8 @@ class StoredCycle:
         """Whether the grids open and belong to these tracks. A run may be killed between writing the two."""
         try:
             with reading_cycle_file(self.grids_path, "analysis") as file:
-                return json.loads(file.figures) == self.figures and _made_from(file) == self.made_from
+                # Release 0.1 wrote no `made_from`, so only the figures can tell for its cycles.
+                return json.loads(file.figures) == self.figures and _made_from(file) in (self.made_from, None)
         except (AttributeError, ValueError):
             return False
 

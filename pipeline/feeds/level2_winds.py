@@ -1,42 +1,26 @@
 """CYGNSS Level 2 wind speeds as observation terms, one cycle after another."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-import xarray as xr
 
 from ...assimilation.interfaces import ObservationTerm
 from ...assimilation.settings import Level2Settings
 from ...assimilation.terms.winds import WindSpeedTerm
-from ...core.exceptions import InputError
-from ...formats.files.inputs import Inputs, expand_inputs
-from ...formats.level2 import Level2, Level2Source, read_level2, scan_level2
-from ...formats.scatterometer.archive import cell_keys, first_sightings
+from ...formats.files.inputs import Sources
+from ...formats.level2 import Level2Archive
 from ...physics.grid import Grid
+from .kinds import Feed
 
 _INDEPENDENT_INTERVAL = 4.0  # s; retrievals further apart no longer share their 25 km footprint
 
 
-class Level2Feed:
-    """Keeps only the files of the last cycle asked for, and pickles without them."""
+class Level2Feed(Feed):
+    archive: Level2Archive
 
-    def __init__(self, inputs: Inputs | xr.Dataset) -> None:
-        self.paths: list[Path] = [] if isinstance(inputs, xr.Dataset) else expand_inputs(inputs)
-        self._sources: list[Level2Source] = [inputs] if isinstance(inputs, xr.Dataset) else [*self.paths]
-        products, spans = zip(*map(scan_level2, self._sources), strict=True)
-        for source, product in zip(self._sources, products, strict=True):
-            if product != products[0]:
-                raise InputError(
-                    f"{self._sources[0]} is {products[0]} and {source} is {product}, which come from the "
-                    "same DDMs; assimilate one product at a time"
-                )
-        self.spans: np.ndarray = np.array(spans)
-        """The first and last time of each file, (files, 2); NaT for a file without any."""
-        self._held: dict[int, Level2] = {}
+    def __init__(self, sources: Sources) -> None:
+        self.archive = Level2Archive(sources, skip_bad=True)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_held": {}}
+    def require_consistent(self) -> None:
+        self.archive.require_one_product()
 
     def terms(
         self,
@@ -46,20 +30,12 @@ class Level2Feed:
         background: np.ndarray,
         settings: Level2Settings,
     ) -> list[ObservationTerm]:
-        """The retrievals from `start` up to `end` that lie on the background, each once."""
-        wanted = np.flatnonzero((self.spans[:, 0] < end) & (self.spans[:, 1] >= start)).tolist()
-        self._held = {index: self._held.get(index) or read_level2(self._sources[index]) for index in wanted}
         terms: list[ObservationTerm] = []
-        seen: list[np.ndarray] = []
-        # Of two versions of a day, the newer has the later name.
-        for file in reversed(self._held.values()):
-            found = file.retrievals[slice(*np.searchsorted(file.retrievals.time, np.array([start, end])))]
-            keys = cell_keys(found.time, found.latitude, found.longitude)
-            found = found[first_sightings(keys, seen)]
-            seen.append(keys)
-            weight = settings.weight * min(file.interval, _INDEPENDENT_INTERVAL)
+        for file in self.archive.read(start, end):
+            found, weight = file.retrievals, settings.weight * min(file.interval, _INDEPENDENT_INTERVAL)
+            where = grid, background, found.latitude, found.longitude
             term = WindSpeedTerm(
-                grid, background, found.latitude, found.longitude, found.speed, settings.error, weight
+                *where, found.speed, settings.error, weight, first_guess_limit=settings.first_guess_limit
             )
             if term.count:
                 terms.append(term)

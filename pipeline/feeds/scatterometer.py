@@ -1,6 +1,5 @@
 """Scatterometer files as observation terms, one cycle after another."""
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +8,16 @@ import xarray as xr
 from ...assimilation.interfaces import ObservationTerm
 from ...assimilation.settings import ScatterometerSettings
 from ...assimilation.terms.winds import AmbiguousWindTerm, WindVectorTerm
-from ...formats.scatterometer.archive import SwathArchive, SwathInputs, cell_keys, first_sightings
+from ...core.exceptions import InputError
+from ...formats.files.inputs import Sources, expand_sources
+from ...formats.files.problems import ForgivingArchive, scan_each
+from ...formats.scatterometer.archive import SwathArchive, cell_keys, first_sightings
 from ...physics.grid import Grid
 from ...scatterometer.ambiguities import penalties
 from ...scatterometer.processing import with_inverted_ambiguities
 from ...scatterometer.swath_background import pair
+from ..windows import overlapping
+from .kinds import Feed
 
 
 class _Cells(NamedTuple):
@@ -26,18 +30,42 @@ class _Cells(NamedTuple):
     penalty: np.ndarray  # (cells, n)
 
 
-class ScatterometerFeed:
-    """Keeps only the files of the last cycle asked for, and pickles without them."""
+class _CellArchive(ForgivingArchive):
+    """Swaths in the order of their first times. It holds those of the latest window, and pickles without."""
 
-    def __init__(self, inputs: SwathInputs) -> None:
-        self._archive = SwathArchive(inputs)
-        self.paths: list[Path] = self._archive.paths
-        self.spans: np.ndarray = self._archive.spans
-        """The first and last time of each file, (files, 2); NaT for a file without any."""
+    def __init__(self, sources: Sources) -> None:
+        opened, refusals = scan_each(
+            expand_sources(sources, "scatterometer"),
+            lambda source: (source, SwathArchive(source)),
+            skip_bad=True,
+        )
+        super().__init__(refusals, skip_bad=True)
+        spans = np.concatenate([swaths.spans for _, swaths in opened])
+        order = np.argsort(spans[:, 0], kind="stable")
+        self.sources, self.spans = [opened[index][0] for index in order], spans[order]
+        self._swaths = [opened[index][1] for index in order]
         self._held: dict[tuple[int, bool], _Cells] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_held": {}}
+        return super().__getstate__() | {"_held": {}}
+
+    def read(self, start: np.datetime64, end: np.datetime64, ambiguous: bool) -> list[_Cells]:
+        """All the cells of each file that reaches into the window."""
+        held, self._held = self._held, {}
+        for index in overlapping(self.spans, start, end):
+            try:
+                cells = held.get((index, ambiguous)) or _cells(self._swaths[index].read(0), ambiguous)
+                self._held[index, ambiguous] = cells
+            except InputError as error:
+                self._note(error, start, end)
+        return list(self._held.values())
+
+
+class ScatterometerFeed(Feed):
+    archive: _CellArchive
+
+    def __init__(self, sources: Sources) -> None:
+        self.archive = _CellArchive(sources)
 
     def terms(
         self,
@@ -47,20 +75,11 @@ class ScatterometerFeed:
         background: np.ndarray,
         settings: ScatterometerSettings,
     ) -> list[ObservationTerm]:
-        """The cells from `start` up to `end` that lie on the background (2, rows, columns), each once.
-
-        Every term has a `count` above 0. A cell in several files comes from one with ambiguities, if any.
-        """
-        held, wanted = (
-            self._held,
-            [(index, settings.ambiguous) for index in self._archive.overlapping(start, end)],
-        )
-        self._held = held = {
-            key: held.get(key) or _cells(self._archive.read(key[0]), key[1]) for key in wanted
-        }
+        """A cell in several files comes from one with ambiguities, if there is any."""
+        files = self.archive.read(start, end, settings.ambiguous)
         terms: list[ObservationTerm] = []
         seen: list[np.ndarray] = []
-        for cells in sorted(held.values(), key=lambda cells: -cells.solutions.shape[1]):
+        for cells in sorted(files, key=lambda cells: -cells.solutions.shape[1]):
             fresh = (cells.time >= start) & (cells.time < end)
             keys = cell_keys(cells.time[fresh], cells.latitude[fresh], cells.longitude[fresh])
             fresh[fresh] = first_sightings(keys, seen)
@@ -90,6 +109,7 @@ def _term(
 ) -> AmbiguousWindTerm | WindVectorTerm:
     where = grid, background, cells.latitude, cells.longitude
     solutions = np.moveaxis(cells.solutions, -1, 0)
+    check: dict[str, Any] = {"first_guess_limit": settings.first_guess_limit}
     if solutions.shape[-1] == 1:
-        return WindVectorTerm(*where, solutions[..., 0], settings.error, settings.weight)
-    return AmbiguousWindTerm(*where, solutions, settings.error, settings.weight, cells.penalty)
+        return WindVectorTerm(*where, solutions[..., 0], settings.error, settings.weight, **check)
+    return AmbiguousWindTerm(*where, solutions, settings.error, settings.weight, cells.penalty, **check)

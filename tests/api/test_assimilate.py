@@ -164,10 +164,10 @@ def test_another_run_is_refused_unless_overwritten(scene, cli, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     before = contents(tmp_path)
     for other, reason in (
-        (command(scene, tmp_path, "--no-grids"), "grids was True"),
-        (command(scene, tmp_path, level1=scene.level1[1:]), scene.level1[0].name),
+        (("--region", "18,24,160,168"), "region was None"),
+        (("--preset", "paper"), "--preset default"),
     ):
-        result = cli(*other)
+        result = cli(*command(scene, tmp_path, *other))
         assert result.code == 1 and reason in result.err and "--overwrite" in result.err
         assert contents(tmp_path) == before
     assert cli(*command(scene, tmp_path, "--no-grids", "--overwrite")).code == 0

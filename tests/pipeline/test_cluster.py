@@ -7,13 +7,15 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from scenes import assert_same_run, small_scene
 
 import ddmvar
-from ddmvar.pipeline import cluster
+from ddmvar.pipeline import cluster, execution
+from ddmvar.pipeline.stretches import Stretches
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="kills processes with POSIX signals")
 
@@ -58,6 +60,32 @@ def test_a_cluster_survives_a_killed_worker(case, alone, tmp_path):
     assert_same_run(run, alone)
 
 
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the fault reaches the workers through a fork")
+def test_local_workers_that_die_cost_only_a_cycle_that_kills_twice(case, alone, tmp_path, monkeypatch):
+    write, marker, output = execution.write_cycle, tmp_path / "died", tmp_path / "out"
+
+    def dying(stream, cycle, *others):
+        minute = cycle.centre.astype("datetime64[m]").item().minute
+        if minute == 5 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return os._exit(1) if minute == 31 else write(stream, cycle, *others)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(execution, "write_cycle", dying)
+        assert assimilate(case, output, workers=2).summary["failed_cycles"] == ["2021-01-21T01:31"]
+    run = assimilate(case, output)
+    assert marker.exists() and run.summary["resumed_cycles"] == 19
+    xr.testing.assert_equal(run.tracks, alone.tracks)
+
+
 def test_a_killed_run_resumes(case, alone, tmp_path):
     scene, settings = case
     inputs = [*scene.level1, "--background", scene.background, "--config", settings]
@@ -68,15 +96,21 @@ def test_a_killed_run_resumes(case, alone, tmp_path):
             len(list(tmp_path.glob("tracks*"))) < 3 and process.poll() is None and time.monotonic() < deadline
         ):
             time.sleep(0.01)
-        os.killpg(process.pid, signal.SIGKILL)
-    subprocess.run(command, check=True, timeout=600)
-    run = ddmvar.open_run(tmp_path)
+        with pytest.raises(ddmvar.InputError, match="another run is writing"):
+            process.send_signal(signal.SIGSTOP)
+            assimilate(case, tmp_path)
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+    while any(map(is_alive, workers)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert workers and not any(map(is_alive, workers))
+    run = assimilate(case, tmp_path, workers=2)
     assert 3 <= run.summary["resumed_cycles"] < 20 and not list(tmp_path.glob(".*"))
     assert_same_run(run, alone)
 
 
 def test_stretches_stay_consecutive_and_outlive_their_workers():
-    stretches, done = cluster.Stretches(list(range(40))), {"a": [], "b": [], "c": []}
+    stretches, done = Stretches(list(range(40))), {"a": [], "b": [], "c": []}
     for turn in range(40):
         alive = ["a", "b"] if turn < 5 else ["a", "c"]
         for worker, cycle in stretches.next_cycles(alive if turn % 3 else alive[1:], alive).items():

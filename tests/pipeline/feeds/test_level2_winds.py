@@ -51,7 +51,7 @@ def test_a_dataset_serves_like_its_file(tmp_path):
 
 def test_two_products_of_the_same_ddms_are_refused(tmp_path):
     with pytest.raises(ddmvar.InputError, match="one product at a time"):
-        Level2Feed([write_track(tmp_path, product) for product in ("science", "noaa")])
+        Level2Feed([write_track(tmp_path, product) for product in ("science", "noaa")]).require_consistent()
 
 
 def test_retrievals_improve_on_the_background(cli, scene, tmp_path):

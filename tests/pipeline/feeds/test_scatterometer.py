@@ -29,7 +29,7 @@ def test_a_walk_through_time_reads_each_file_once_and_gives_each_cell_once(tmp_p
     walk = [counts(feed, minute, minute + 1) for minute in range(-1, 4)]
     assert walk == [[], [("wind_vector", 180)], [("wind_vector", 180)], [("wind_vector", 120)], []]
     assert reads == ["whole.nc", "subset.nc"]
-    assert feed.spans[0].tolist() == [START.item(), (START + np.timedelta64(156, "s")).item()]
+    assert feed.archive.spans[0].tolist() == [START.item(), (START + np.timedelta64(156, "s")).item()]
 
 
 def test_ambiguities_are_preferred_unless_the_settings_ask_for_vectors(tmp_path):

@@ -1,0 +1,130 @@
+"""A whole run: from checking the inputs, through the cycles that are due, to the summary."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..assimilation.cycle import Method
+from ..assimilation.settings import Settings
+from ..core.exceptions import InputError
+from ..core.progress import Progress
+from ..formats.files.fingerprints import Fingerprints
+from ..formats.files.inputs import PathLike
+from ..formats.products import run_folder
+from ..formats.products.run import Run
+from . import release_0_1
+from .configuration import make_method
+from .cycle_output import Figures
+from .execution import Job, Report, run_here
+from .plan import Plan, Sources, plan_run
+from .provenance import Provenance
+from .resume import Resumption, plan_resumption
+from .summary import assimilated, summarise
+
+Workforce = Callable[[Job, Method, Sequence[np.datetime64], Report], None]
+
+logger = logging.getLogger(__name__)
+
+
+def run_cycles(
+    level1: Sources | None,
+    background: Sources,
+    others: Mapping[str, Sources | None],
+    output: PathLike | None,
+    settings: Settings,
+    *,
+    workers: int,
+    scheduler: str | None,
+    overwrite: bool,
+    progress: Progress,
+) -> Run:
+    """`others` are the observations that are not DDMs, by their name in `feeds.kinds.KINDS`."""
+    began = time.perf_counter()
+    if workers < 1 or (scheduler and workers > 1):
+        raise InputError("give either --workers, as 1 or more, or --scheduler")
+    plan = plan_run(level1, background, settings, **others)
+    if plan.datasets and (scheduler or workers > 1):
+        raise InputError(
+            "workers read their own input, so it cannot be a Dataset; give paths, or use one worker"
+        )
+    # All that can be wrong with the settings or the cluster shows before an earlier run's files are touched.
+    method = make_method(settings, plan.grid)
+    scratch = run_folder.TemporaryFolder() if output is None else None
+    folder = scratch.path if scratch else Path(output or ".").expanduser().absolute()
+    with ExitStack() as stack:
+        work = _workforce(stack, workers, scheduler)
+        stack.enter_context(run_folder.locked(folder))
+        job, resumption = _prepare(folder, plan, method, overwrite=overwrite, temporary=bool(scratch))
+        cycles: list[Figures] = []
+        report = _reporter(progress, cycles, len(plan.starts) - len(resumption.starts), len(plan.starts))
+        if resumption.starts:
+            work(job, method, resumption.starts, report)
+        summary = summarise(cycles, resumption, list(plan.problems), time.perf_counter() - began)
+        run_folder.write_record(folder / run_folder.SUMMARY, "summary", summary)
+    for problem in summary["problems"]:
+        logger.error("%s", problem)
+    for warning in summary["warnings"]:
+        logger.warning("%s", warning)
+    return Run(folder, scratch)
+
+
+def _workforce(stack: ExitStack, workers: int, scheduler: str | None) -> Workforce:
+    if scheduler:
+        from .cluster import connect, run_on_cluster
+
+        client = stack.enter_context(connect(scheduler))
+        return lambda job, _, starts, report: run_on_cluster(client, job, starts, report)
+    if workers > 1:
+        from .workers import run_on_workers
+
+        return partial(run_on_workers, workers)
+    return run_here
+
+
+def _prepare(
+    folder: Path, plan: Plan, method: Method, *, overwrite: bool, temporary: bool
+) -> tuple[Job, Resumption]:
+    """Find what is due, and only then begin to change the folder."""
+    run_folder.require_no_input(folder, plan.paths)
+    manifest = {} if overwrite else run_folder.earlier_manifest(folder)
+    fingerprints = Fingerprints(manifest.get("fingerprints"), wanted=not temporary)
+    provenance = Provenance(plan, method, fingerprints)
+    released = release_0_1.released_inputs(manifest, provenance)
+    resumption = Resumption(list(plan.starts)) if overwrite else plan_resumption(folder, provenance, released)
+    for reason, (first, *later) in resumption.redone.items():
+        logger.info(
+            "making the cycle at %s%s again: %s", first, f" and {len(later)} more" * bool(later), reason
+        )
+    run_folder.clear(folder, cycles=overwrite)
+    inputs = dict(manifest.get("inputs", ())) | {
+        path.name: fingerprints.of(path) for path in provenance.paths
+    }
+    record: dict[str, Any] = {
+        "settings": plan.settings.model_dump(mode="json"),
+        "inputs": sorted(inputs.items()),
+        "model": getattr(method.operator, "model_hash", None),
+        "fingerprints": fingerprints.memory,
+    }
+    record |= {release_0_1.MANIFEST_KEY: released} if released else {}
+    run_folder.write_record(folder / run_folder.MANIFEST, "run", record)
+    return Job(plan, provenance, folder), resumption
+
+
+def _reporter(progress: Progress, cycles: list[Figures], kept: int, total: int) -> Report:
+    """Collects each cycle's figures in `cycles`."""
+    began, count = time.perf_counter(), 0
+
+    def report(figures: Figures) -> None:
+        nonlocal count
+        cycles.append(figures)
+        count += assimilated(figures)
+        progress(kept + len(cycles), total, f"{count / (time.perf_counter() - began):,.0f} DDMs/s")
+
+    progress(kept, total)
+    return report
