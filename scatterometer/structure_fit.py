@@ -1,7 +1,8 @@
 """Fitting structure functions to swaths, and judging whether the swaths were enough."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ _LEAST_RANGE_KM = 1000.0
 _LEAST_PAIRS = 500
 _LEAST_GROUPS, _MOST_GROUPS = 3, 10
 _TOLERATED_ERROR = 0.1
+
+_Sums = TypeVar("_Sums")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ def fit_swaths(
         observed.distance_km, observed.longitudinal + observed.transverse, shape, start_km, end_km
     )
     functions = _cut_off(observed, cutoff)
-    errors = _jackknife(swaths, shape, start_km, end_km)
+    errors = jackknife(swaths, lambda rest: _refitted(rest, shape, start_km, end_km), 3)
     return StructureFit(functions, observed, cutoff, errors, _caveat(functions, errors, len(swaths)))
 
 
@@ -72,21 +75,29 @@ def _figures(functions: StructureFunctions) -> np.ndarray:
     return np.array([functions.stream_length_km, functions.potential_length_km, functions.divergent_share])
 
 
-def _jackknife(
-    swaths: Sequence[LagSums], shape: str, start_km: float | None, end_km: float | None
+def jackknife(
+    swaths: Sequence[_Sums], estimate: Callable[[list[_Sums]], np.ndarray], size: int
 ) -> np.ndarray:
-    """Groups are consecutive swaths, which share their weather. The cut-off is chosen anew each time."""
+    """Standard errors of `size` figures, from leaving out runs of swaths, since those share weather."""
     groups = min(len(swaths), _MOST_GROUPS)
     if groups < _LEAST_GROUPS:
-        return np.full(3, np.nan)
-    figures = []
-    for left_out in np.array_split(np.arange(len(swaths)), groups):
-        rest = _well_sampled([*swaths[: left_out[0]], *swaths[left_out[-1] + 1 :]])
-        if rest is None or rest.distance_km[-1] < max(start_km or 0, end_km or 0):
-            return np.full(3, np.nan)
-        cutoff = choose_cutoff(rest.distance_km, rest.longitudinal + rest.transverse, shape, start_km, end_km)
-        figures.append(_figures(_cut_off(rest, cutoff)))
+        return np.full(size, np.nan)
+    figures = [
+        estimate([*swaths[: left_out[0]], *swaths[left_out[-1] + 1 :]])
+        for left_out in np.array_split(np.arange(len(swaths)), groups)
+    ]
     return np.sqrt((groups - 1) * np.var(figures, axis=0))
+
+
+def _refitted(
+    swaths: Sequence[LagSums], shape: str, start_km: float | None, end_km: float | None
+) -> np.ndarray:
+    """The figures from some of the swaths, with the cut-off chosen anew; NaN if they are too few."""
+    rest = _well_sampled(swaths)
+    if rest is None or rest.distance_km[-1] < max(start_km or 0, end_km or 0):
+        return np.full(3, np.nan)
+    cutoff = choose_cutoff(rest.distance_km, rest.longitudinal + rest.transverse, shape, start_km, end_km)
+    return _figures(_cut_off(rest, cutoff))
 
 
 def _caveat(functions: StructureFunctions, errors: np.ndarray, swaths: int) -> str:

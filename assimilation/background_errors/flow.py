@@ -44,15 +44,23 @@ def error_factor(squared_gradient: np.ndarray, growth: float) -> np.ndarray:
 
 
 class FlowDependentErrors:
-    """The `BackgroundError` D B D, for any `base` B and one background (2, rows, columns) in m/s."""
+    """The `BackgroundError` D B D, for any `base` B and one background (2, rows, columns) in m/s.
+
+    `scale` multiplies D, for a B whose size is not that of the errors where the wind has no gradient.
+    """
 
     def __init__(
-        self, base: BackgroundError, background: np.ndarray, grid: Grid, growth: float = ASCAT_GROWTH
+        self,
+        base: BackgroundError,
+        background: np.ndarray,
+        grid: Grid,
+        growth: float = ASCAT_GROWTH,
+        scale: float = 1.0,
     ) -> None:
-        self.base, self.grid = base, grid
+        self.base, self.grid, self.scale = base, grid, float(scale)
         self._varies = False
-        self.factor = np.broadcast_to(np.float32(1), grid.shape)
-        """D (rows, columns). It is finite everywhere, and 1 far from any background."""
+        self.factor = np.broadcast_to(np.float32(scale), grid.shape)
+        """D (rows, columns), times the scale. It is finite everywhere, even where the background is not."""
         if growth:
             lattice = Lattice.of(grid, _LATTICE_STEP)
             self._follow(lattice, _from_field(lattice, background), growth)
@@ -66,33 +74,38 @@ class FlowDependentErrors:
         background: np.ndarray,
         grid: Grid,
         growth: float,
+        scale: float = 1.0,
     ) -> Self:
         """For a background (2, points) that is known only at points in degrees, such as a swath's cells."""
-        errors, lattice = cls(base, background, grid, 0.0), Lattice.of(grid, _LATTICE_STEP)
+        errors, lattice = cls(base, background, grid, 0.0, scale), Lattice.of(grid, _LATTICE_STEP)
         if growth:
             errors._follow(lattice, _from_points(lattice, latitude, longitude, background), growth)
         return errors
 
     def _follow(self, lattice: Lattice, squared_gradient: np.ndarray, growth: float) -> None:
-        self.factor = lattice.refined(error_factor(squared_gradient, float(growth)), smoothly=True)
+        self.factor = lattice.refined(
+            self.scale * error_factor(squared_gradient, float(growth)), smoothly=True
+        )
         self._varies = True
 
     def factor_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-        """D at points in degrees; 1 off the grid."""
+        """The factor at points in degrees. Off the grid it is that of a wind without a gradient."""
         if not self._varies:
-            return np.ones(np.shape(latitude))
-        return np.nan_to_num(self.grid.interpolate(self.factor, latitude, longitude), copy=False, nan=1.0)
+            return np.full(np.shape(latitude), self.scale)
+        factor = self.grid.interpolate(self.factor, latitude, longitude)
+        return np.where(np.isnan(factor), self.scale, factor)
 
     def among(self, nodes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         multiply = self.base.among(nodes)
-        if not self._varies:
+        if not self._varies and self.scale == 1:
             return multiply
-        factor = self.factor.take(nodes)
+        factor = self.factor.take(nodes) if self._varies else self.scale
         return lambda weights: factor * multiply(factor * weights)
 
     def spread(self, nodes: np.ndarray, weights: np.ndarray, field: np.ndarray) -> None:
         if not self._varies:
-            return self.base.spread(nodes, weights, field)
+            self.base.spread(nodes, self.scale**2 * weights, field)
+            return
         increment = np.zeros(field.shape, np.float32)
         self.base.spread(nodes, self.factor.take(nodes) * weights, increment)
         increment *= self.factor
@@ -130,24 +143,27 @@ def _from_field(lattice: Lattice, background: np.ndarray) -> np.ndarray:
 def _from_points(
     lattice: Lattice, latitude: np.ndarray, longitude: np.ndarray, wind: np.ndarray
 ) -> np.ndarray:
-    """G^2 on the lattice, from a plane fitted to the wind at each point and its nearest neighbours."""
+    """G^2 on the lattice, from a plane fitted to the wind at the points nearest to each node."""
     positions, coarse = positions_km(latitude, longitude), lattice.coarse
-    distance, near = nearest(positions, positions, _PLANE_POINTS)
-    near = np.where(distance < _PLANE_RADIUS_KM, near, np.arange(len(near))[:, None])
+    exact = np.array(lattice.locate(latitude, longitude))
+    row, column = rounded = np.rint(exact).astype(np.int64)
+    nearest_first = np.argsort(np.square(exact - rounded).sum(axis=0))
+    column = column % coarse.columns if coarse.periodic else column
+    nodes, chosen = np.unique(
+        np.ravel_multi_index((row, column), coarse.shape, mode="clip")[nearest_first], return_index=True
+    )
+    chosen = nearest_first[chosen]
+    distance, near = nearest(positions, positions[chosen], _PLANE_POINTS)
+    near = np.where(distance < _PLANE_RADIUS_KM, near, chosen[:, None])
     axes = east_and_north(latitude, longitude)
     vectors = np.einsum("cp,pci->pi", wind, axes)  # in three dimensions, so that the poles are like anywhere
-    across = axes.transpose(0, 2, 1)
-    offsets, changes = (positions[near] - positions[:, None]) @ across, vectors[near] @ across
+    across = axes[chosen].transpose(0, 2, 1)
+    offsets, changes = positions[near] @ across, vectors[near] @ across
     offsets -= offsets.mean(axis=1, keepdims=True)
     transposed = offsets.transpose(0, 2, 1)
     slopes = np.linalg.solve(transposed @ offsets + _PLANE_RIDGE_KM**2 * np.eye(2), transposed @ changes)
-    row, column = (np.rint(index).astype(np.int64) for index in lattice.locate(latitude, longitude))
-    column = column % coarse.columns if coarse.periodic else column
-    nodes = np.ravel_multi_index((row, column), coarse.shape, mode="clip")
-    total, count = (
-        np.bincount(nodes, values, coarse.rows * coarse.columns).reshape(coarse.shape)
-        for values in (np.square(100 * slopes).sum(axis=(1, 2)), None)
-    )
+    total, count = np.zeros((2, *coarse.shape), np.float32)
+    total.flat[nodes], count.flat[nodes] = np.square(100 * slopes).sum(axis=(1, 2)), 1
     return _local_mean(lattice, total, count)
 
 

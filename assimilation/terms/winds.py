@@ -19,9 +19,11 @@ from ..background_errors.speed import SpeedCovariance
 from ..diagnostics.point_coverage import point_coverage
 from ..interfaces import Coverage, ObservationTerm, Quadratic
 from ..nodes import distinct_nodes
+from ..solver import minimise
 from .first_guess import gross_errors
 
 AMBIGUITY_POWER = 4
+_PLIANT = 1.25  # the flow-dependent factor above which ambiguities are removed beforehand
 _CALM = 1e-3  # m/s; rounds off the tip of the speed's cone, where it has no gradient
 _NO_PARAMETERS = np.zeros(0)
 
@@ -228,11 +230,32 @@ class AmbiguousWindTerm(_PointTerm):
         parts = np.ascontiguousarray(self._kept.values.swapaxes(0, 1))
         self._solutions, self._penalty = parts[:2], parts[2]
 
+    def checked(
+        self, background: np.ndarray, errors: FlowDependentErrors, covariance: SpeedCovariance
+    ) -> Self:
+        """After the check, the ambiguity is removed in the cells where the background's error is large.
+
+        There the analysis could bend to whichever solution is nearest to a misplaced storm. An analysis with
+        uniform errors cannot, and the surrounding cells lead it to the right one.
+        """
+        term = super().checked(background, errors, covariance)
+        factor = errors.factor_at(term._kept.latitude, term._kept.longitude) / errors.scale
+        open_cells = (factor > _PLIANT) & (np.isfinite(term._penalty).sum(axis=1) > 1)
+        if not open_cells.any():
+            return term
+        stiff = background.reshape(2, -1)[:, term.nodes] + minimise(background, errors.base, [term]).increment
+        others = np.arange(term._penalty.shape[1]) != term._closest(stiff)[:, None]
+        term = copy(term)
+        term._penalty = np.where(open_cells[:, None], np.where(others, np.inf, 0.0), term._penalty)
+        return term
+
+    def _closest(self, wind: np.ndarray) -> np.ndarray:
+        squared = np.square(self._solutions - self._at_points(wind)[..., None]).sum(axis=0)
+        return np.where(np.isfinite(self._penalty), squared, np.inf).argmin(axis=1)
+
     def _innovation(self, wind: np.ndarray) -> np.ndarray:
         """That of the solution nearest to the wind."""
-        each = self._solutions - self._at_points(wind)[..., None]
-        closest = np.where(np.isfinite(self._penalty), np.square(each).sum(axis=0), np.inf).argmin(axis=1)
-        return each[:, np.arange(self.count), closest]
+        return self._solutions[:, np.arange(self.count), self._closest(wind)] - self._at_points(wind)
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
         misfit = self._at_points(wind)[..., None] - self._solutions

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from ...formats.products.gridded import Fields
+from ...formats.products.tracks import SOURCES
 from ...scatterometer.diagnostics import (
     BANDS,
     BandScore,
@@ -15,8 +17,7 @@ from ...scatterometer.diagnostics import (
 )
 from ..land import is_land
 from .references import GriddedReference, SwathReference
-from .run_cycles import SOURCES, Fields
-from .track_scores import CELLS, Ledger
+from .track_scores import CELLS, NODES, Ledger
 
 REFERENCE = "reference"
 SAMPLE_KM = 1600.0  # of a spectrum; twice that would not fit in the middle latitudes
@@ -105,8 +106,14 @@ class CellSampler:
                 continue
             if index not in self._open:
                 self._open[index] = swath, {name: np.full((2, *cells.shape), np.nan) for name in SOURCES}
-            for name, wind in fields.at(swath.latitude.values[cells], swath.longitude.values[cells]).items():
+            place = swath.latitude.values[cells], swath.longitude.values[cells]
+            winds = fields.at(*place)
+            for name, wind in winds.items():
                 self._open[index][1][name][:, cells] = wind
+            if fields.speed_error is not None:
+                speed = np.hypot(swath.u.values[cells], swath.v.values[cells])
+                stated = {"analysis": fields.grid.interpolate(fields.speed_error, *place)}
+                self._ledger.add_errors(CELLS, np.full(len(speed), index), winds, stated, speed)
 
     def close(self) -> None:
         self._finish(list(self._open))
@@ -117,7 +124,7 @@ class CellSampler:
 
 
 def score_grid(
-    whole: FieldScores, reference: GriddedReference, centre: np.datetime64, fields: Fields
+    ledger: Ledger, whole: FieldScores, reference: GriddedReference, centre: np.datetime64, fields: Fields
 ) -> None:
     """Against a truth at every node over the sea. Meridians stand in for a scatterometer's track."""
     if not reference.winds.covers(centre):
@@ -130,3 +137,10 @@ def score_grid(
     meridians = np.s_[..., :: max(1, round(_MERIDIAN_SPACING / grid.step))]
     winds = {name: wind[meridians] for name, wind in fields.winds.items()}
     whole.add_spectra(latitude[meridians], longitude[meridians], winds, truth[meridians])
+    if fields.speed_error is not None:
+        speed, stated = (
+            np.hypot(*truth[meridians]).ravel(),
+            {"analysis": fields.speed_error[meridians].ravel()},
+        )
+        flat = {name: wind.reshape(2, -1) for name, wind in winds.items()}
+        ledger.add_errors(NODES, np.full(len(speed), centre.astype(np.int64)), flat, stated, speed)

@@ -1,15 +1,14 @@
 """CYGNSS wind products beside the analysis: Table 5 of Huang et al. (2021)."""
 
-from pathlib import Path
-
 import numpy as np
-import xarray as xr
 
-from ...formats.files.inputs import Inputs, expand_inputs
-from ...formats.level2 import Level2, Level2Source, Retrievals, read_level2, scan_level2
-from ...formats.scatterometer.archive import cell_keys, first_sightings
+from ...formats.files.inputs import Sources
+from ...formats.level2 import Level2Archive, Retrievals
+from ...formats.products.gridded import Fields
+from ...formats.products.stored_cycle import StoredCycle
+from .passes import MAX_LAG
 from .references import Reference
-from .run_cycles import Fields, StoredCycle
+from .run_cycles import slot_centres
 from .track_scores import Ledger
 
 TABLE, RETRIEVAL = "level2", "retrieval"
@@ -20,34 +19,27 @@ _TRACK_GAP = np.timedelta64(5, "m")
 class Products:
     """Level 2 files of any mix of products. Only those of the present cycle are held."""
 
-    def __init__(self, inputs: Inputs | xr.Dataset) -> None:
-        self.paths: list[Path] = [] if isinstance(inputs, xr.Dataset) else expand_inputs(inputs)
-        self._sources: list[Level2Source] = [inputs] if isinstance(inputs, xr.Dataset) else [*self.paths]
-        products, spans = zip(*map(scan_level2, self._sources), strict=True)
-        self._spans = np.array(spans)
-        self.names: list[str] = sorted(set(products))
+    def __init__(self, inputs: Sources) -> None:
+        self._archive = Level2Archive(inputs)
+        self.names: list[str] = sorted(set(self._archive.products))
         self.simulated = False
-        self._held: dict[int, Level2] = {}
         self._numbering = {name: TrackNumbering() for name in self.names}
 
     def score(self, ledger: Ledger, reference: Reference, cycle: StoredCycle, fields: Fields | None) -> None:
-        """Each product at its own samples; with `fields`, the background and the analysis there too."""
-        window = cycle.centre + np.array([-1, 1]) * (cycle.length // 2)
-        wanted = np.flatnonzero((self._spans[:, 0] < window[1]) & (self._spans[:, 1] >= window[0])).tolist()
-        self._held = {index: self._held.get(index) or read_level2(self._sources[index]) for index in wanted}
-        self.simulated |= any(file.simulated for file in self._held.values())
-        for name in sorted({file.product for file in self._held.values()}):
-            found = self._retrievals(name, window)
+        """Each product at its own samples; with `fields`, the background and the analysis there too.
+
+        The fields are valid at the centre, so beside them a long cycle's first and last samples do not count.
+        """
+        reach = min(cycle.length // 2, MAX_LAG) if fields else cycle.length // 2
+        files = self._archive.read(cycle.centre - reach, cycle.centre + reach)
+        self.simulated |= any(file.simulated for file in files)
+        for name in sorted({file.product for file in files}):
+            found = Retrievals.concatenate([file.retrievals for file in files if file.product == name])
             winds = fields.at(found.latitude, found.longitude) if fields else {}
             speeds = {source: np.hypot(*wind) for source, wind in winds.items()} | {RETRIEVAL: found.speed}
-            observed = reference.at_points(cycle.centre, found.time, found.latitude, found.longitude)
+            valid = cycle.centre if fields else slot_centres(cycle, found.time)
+            observed = reference.at_points(valid, found.time, found.latitude, found.longitude)
             ledger.add_speeds(TABLE, name, self._numbering[name].of(found), speeds, observed[0])
-
-    def _retrievals(self, name: str, window: np.ndarray) -> Retrievals:
-        """Of two versions of a day, the newer has the later name and wins."""
-        files = [file.retrievals for file in reversed(self._held.values()) if file.product == name]
-        found = Retrievals.concatenate([each[slice(*np.searchsorted(each.time, window))] for each in files])
-        return found[first_sightings(cell_keys(found.time, found.latitude, found.longitude), [])]
 
 
 class TrackNumbering:

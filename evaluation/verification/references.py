@@ -1,18 +1,20 @@
 """Reference winds at given times and places, from scatterometers or from a gridded truth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from ...core.exceptions import InputError
-from ...formats.files.inputs import Inputs
-from ...formats.products.scene import is_simulated
+from ...formats.files.inputs import Inputs, is_dataset
+from ...formats.files.simulated import any_simulated
 from ...formats.scatterometer.archive import SwathArchive, SwathInputs
 from ...formats.winds.source import open_winds
 from ...scatterometer.geometry import positions_km
 from .passes import MAX_LAG, Pass
 
+_Valid = np.datetime64 | np.ndarray  # when the scored winds are valid: one time, or one for each point
 _Lookup = Callable[[Pass, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -22,21 +24,24 @@ class SwathReference:
     Ask for one cycle after another: only the files near the last times asked for are held.
     """
 
+    usual_error = 0.5
+    """Of a collocated speed, in m/s."""
+
     def __init__(self, inputs: SwathInputs) -> None:
         self.archive = SwathArchive(inputs)
         self.paths, self.label = self.archive.paths, self.archive.label
-        self.simulated = is_simulated([inputs] if isinstance(inputs, xr.Dataset) else self.paths)
+        self.simulated = from_simulation(inputs, self.paths)
         self._held: dict[int, xr.Dataset] = {}
         self._passes: dict[int, Pass] = {}
 
     def at_points(
-        self, centre: np.datetime64, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+        self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
     ) -> np.ndarray:
         """Speed, u and v (3, points) in m/s: the means of the cells within 40 minutes and 25 km, else NaN."""
         return self._mean(Pass.collocated, time, latitude, longitude)
 
     def at_nodes(
-        self, centre: np.datetime64, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+        self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
     ) -> np.ndarray:
         """As `at_points`, but bilinear between the cells of each pass, and then averaged over the passes."""
         return self._mean(Pass.interpolated, time, latitude, longitude)
@@ -72,24 +77,33 @@ class SwathReference:
 class GriddedReference:
     """A truth in any format that serves as a background. It is taken when the analysis is valid."""
 
+    usual_error = 0.0
+
     def __init__(self, inputs: Inputs | xr.Dataset) -> None:
         self.winds = open_winds(inputs)
         self.paths, self.label = self.winds.paths, self.winds.label
-        self.simulated = is_simulated([inputs] if isinstance(inputs, xr.Dataset) else self.paths)
+        self.simulated = from_simulation(inputs, self.paths)
 
     def at_points(
-        self, centre: np.datetime64, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+        self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
     ) -> np.ndarray:
-        """Speed, u and v (3, points) in m/s at the cycle's `centre`; NaN where the truth has none."""
-        if not self.winds.covers(centre):
-            return np.full((3, len(time)), np.nan)
-        u, v = self.winds.at_points(centre, latitude, longitude)
-        return np.array([np.hypot(u, v), u, v], np.float64)
+        """Speed, u and v (3, points) in m/s when the winds are `valid`; NaN where the truth has none."""
+        wind, moments = np.full((2, len(time)), np.nan), np.broadcast_to(valid, len(time))
+        for moment in filter(self.winds.covers, np.unique(valid)):
+            now = moments == moment
+            wind[:, now] = self.winds.at_points(moment, latitude[now], longitude[now])
+        return np.array([np.hypot(*wind), *wind])
 
     at_nodes = at_points
 
 
 Reference = SwathReference | GriddedReference
+
+
+def from_simulation(inputs: object, paths: Iterable[Path]) -> bool:
+    """Whether a Dataset among the inputs, or a file found for them, says that it is simulated."""
+    given = inputs if isinstance(inputs, list | tuple) else [inputs]
+    return any_simulated([*filter(is_dataset, given), *paths])
 
 
 def open_reference(scatterometer: SwathInputs | None, truth: Inputs | xr.Dataset | None) -> Reference:

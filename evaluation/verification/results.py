@@ -8,8 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...scatterometer.diagnostics import BandScore, Spectrum
+from .error_scores import ErrorScore, ErrorScores
 from .scores import CONFIDENCE, Interval, Score
-from .track_scores import CELLS, SPECULAR, SWATH_WIDTHS_KM, Scores
+from .track_scores import CELLS, NODES, SPECULAR, SWATH_WIDTHS_KM, Scores
 
 _TITLES = {
     "speed": "Wind speed, m/s",
@@ -21,6 +22,7 @@ ROW_NAMES = {
     SPECULAR: "Specular points",
     **{f"swath_{width}km": f"{width} km swath" for width in SWATH_WIDTHS_KM},
     CELLS: "All cells",
+    NODES: "All nodes at sea",
     "below_5": "Below 5",
     "5_to_10": "5 to 10",
     "10_to_15": "10 to 15",
@@ -57,6 +59,10 @@ class Verification:
     """Reasons to distrust the scores."""
     notes: tuple[str, ...] = ()
     """What could not be scored, and why."""
+    stated_errors: ErrorScores = field(default_factory=dict, repr=False)
+    """By place or band of the background's speed, then by the winds scored. Empty if the run states none."""
+    reference_error: float = 0.0
+    """The error of the reference's speed that `stated_errors` allow for, in m/s."""
 
     guide: ClassVar[str] = (
         f"Differences are the winds minus the reference. ± is half the {CONFIDENCE:.0%} interval from "
@@ -84,13 +90,23 @@ class Verification:
             for band, spectra in self.spectra.items()
         }
         heading = {
-            name: getattr(self, name) for name in ("subject", "reference", "simulated", "warnings", "notes")
+            name: getattr(self, name)
+            for name in ("subject", "reference", "simulated", "warnings", "notes", "reference_error")
         }
-        return _plain(heading | self.scores | {"vector": self.vector, "spectra": spectra})
+        return _plain(
+            heading
+            | self.scores
+            | {"stated_errors": self.stated_errors, "vector": self.vector, "spectra": spectra}
+        )
 
     def records(self) -> list[dict[str, Any]]:
         """One flat dict for each line of every table, as in the CSV file; `pandas.DataFrame` takes them."""
-        tables: dict[str, Any] = {**self.scores, "vector": self.vector, "spectra": self.spectra}
+        tables: dict[str, Any] = {
+            **self.scores,
+            "stated_errors": self.stated_errors,
+            "vector": self.vector,
+            "spectra": self.spectra,
+        }
         return [
             {"table": table, "row": row, "winds": name, "simulated": self.simulated} | _plain(_flat(result))
             for table, rows in tables.items()
@@ -107,6 +123,14 @@ class Verification:
                 columns = 5 if any(line[4] for line in lines) else 4
                 header = ("", "Count", "Bias", "RMSD", "RMSD change")[:columns]
                 yield TextTable(title.format(place=place), header, [line[:columns] for line in lines])
+        if self.stated_errors:
+            noise = f", allowing for {self.reference_error:g} m/s in the reference" * bool(
+                self.reference_error
+            )
+            header = ("", "Count", "Stated RMS", "Real RMS", "Real / stated")
+            yield TextTable(
+                f"Stated speed errors, m/s{noise}", header, _lines(self.stated_errors, _error_cells)
+            )
         if self.vector:
             header = ("Latitude", "Count", "Vector RMS", "u bias", "v bias", "u SD", "v SD")
             yield TextTable(
@@ -140,6 +164,11 @@ def _direction_cells(score: Score, position: int) -> tuple[str, ...]:
     return _score_cells(score, position, digits=1)
 
 
+def _error_cells(score: ErrorScore, position: int) -> tuple[str, ...]:
+    ratio = _with_margin(score.ratio, score.ratio_interval, ".2f")
+    return f"{score.count:,}", f"{score.stated:.2f}", f"{score.actual:.2f}", ratio
+
+
 def _vector_cells(score: BandScore, position: int) -> tuple[str, ...]:
     biases, deviations = (score.u_bias, score.v_bias), (score.u_deviation, score.v_deviation)
     figures = (*(f"{bias:+z.3f}" for bias in biases), *(f"{deviation:.3f}" for deviation in deviations))
@@ -168,7 +197,7 @@ def _curves(spectrum: Spectrum) -> dict[str, list[float]]:
     return {"cycles_per_km": spectrum.wavenumber.tolist(), "u_density": u, "v_density": v}
 
 
-def _flat(result: Score | BandScore | Spectrum) -> dict[str, Any]:
+def _flat(result: Score | ErrorScore | BandScore | Spectrum) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in (_slopes(result) if isinstance(result, Spectrum) else asdict(result)).items():
         name = key.removesuffix("_interval")
@@ -177,7 +206,7 @@ def _flat(result: Score | BandScore | Spectrum) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Score | BandScore):
+    if isinstance(value, Score | ErrorScore | BandScore):
         value = asdict(value)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

@@ -8,13 +8,15 @@ import numpy as np
 from ...core.exceptions import InputError
 from ...core.times import stamp
 from ...formats.products.run_folder import MANIFEST, SUMMARY, read_record
+from ...formats.products.stored_cycle import StoredCycle, stored_cycles
 from . import product_scores
+from .error_scores import HEALTHY_RATIO, ErrorScores
 from .field_scores import SAMPLE_KM, CellSampler, FieldScores, score_grid
 from .passes import MAX_LAG
 from .product_scores import Products
 from .references import GriddedReference, Reference, SwathReference
-from .results import Verification
-from .run_cycles import StoredCycle, nearest_periods, stored_cycles
+from .results import ROW_NAMES, Verification
+from .run_cycles import nearest_periods, track_times
 from .track_scores import CELLS, SPECULAR, Ledger, Scores, score_specular, score_swaths
 
 
@@ -28,19 +30,27 @@ class RunScoring:
         products: Products | None = None,
         *,
         tracks_only: bool = False,
+        reference_error: float | None = None,
     ) -> None:
+        if reference_error is None:
+            reference_error = reference.usual_error
+        if not 0 <= reference_error < np.inf:
+            raise InputError(f"a reference error of {reference_error} m/s is impossible; give 0 or more")
         self._folder, self._reference, self._products = folder, reference, products
         self._cycles = stored_cycles(folder)
         self._has_ddms = any(cycle.assimilated for cycle in self._cycles)
         self._has_grids = all(cycle.has_grids for cycle in self._cycles)
         self._reads_grids = self._has_grids and not (tracks_only and self._has_ddms)
-        self._ledger, self._whole = Ledger(SPECULAR if self._has_ddms else CELLS), FieldScores()
+        self._ledger, self._whole = (
+            Ledger(SPECULAR if self._has_ddms else CELLS, reference_error),
+            FieldScores(),
+        )
         self._cells = (
             CellSampler(self._ledger, self._whole, reference)
             if isinstance(reference, SwathReference)
             else None
         )
-        self._periods = nearest_periods(self._cycles, MAX_LAG)
+        self._periods = nearest_periods(self._cycles)
 
     def result(self, progress: Callable[[int, int], None]) -> Verification:
         reached = [self._reaches(cycle) for cycle in self._cycles]
@@ -56,18 +66,24 @@ class RunScoring:
         if not (scores or self._whole.vector):
             raise InputError(self._why_nothing())
         sources = (self._reference, self._products, *self._cycles)
+        errors = self._ledger.errors.scores()
         return Verification(
             str(self._folder),
             self._reference.label,
             any(source.simulated for source in sources if source),
             *(scores, *self._whole.by_band(), self._ledger.densities),
             warnings=tuple(self._warnings()),
-            notes=tuple(self._notes(scores, reached.count(False))),
+            notes=tuple(self._notes(scores, reached.count(False))) + tuple(self._error_notes(errors)),
+            stated_errors=errors,
+            reference_error=self._ledger.errors.reference_error,
         )
 
     def _reaches(self, cycle: StoredCycle) -> bool:
         if isinstance(self._reference, GriddedReference):
-            return self._reference.winds.covers(cycle.centre)
+            times = cycle.centre + np.linspace(-0.5, 0.5, 25) * cycle.length
+            return any(
+                map(self._reference.winds.covers, [cycle.centre, *np.unique(track_times(cycle, times))])
+            )
         reach = cycle.length // 2 + MAX_LAG
         return bool(self._reference.archive.overlapping(cycle.centre - reach, cycle.centre + reach))
 
@@ -76,15 +92,15 @@ class RunScoring:
         fields = cycle.fields() if self._reads_grids else None
         if cycle.assimilated:
             points = cycle.points()
-            score_specular(ledger, reference, cycle.centre, points)
+            score_specular(ledger, reference, cycle, points)
             if fields:
-                score_swaths(ledger, reference, cycle.centre, points, fields)
+                score_swaths(ledger, reference, cycle, points, fields)
         if self._products:
             self._products.score(ledger, reference, cycle, fields)
         if fields and self._cells:
             self._cells.add(fields, *period)
         elif fields and isinstance(reference, GriddedReference):
-            score_grid(self._whole, reference, cycle.centre, fields)
+            score_grid(ledger, self._whole, reference, cycle.centre, fields)
 
     def _why_apart(self) -> str:
         reference = self._reference
@@ -140,6 +156,20 @@ class RunScoring:
                 yield f"No sample of {name} in the run's cycles has a reference wind."
         if self._whole.vector and not self._whole.spectra:
             yield f"Spectra need {SAMPLE_KM:,.0f} km of unbroken winds along a track; there are none."
+
+    def _error_notes(self, errors: ErrorScores) -> Iterator[str]:
+        if not errors:
+            if not any(cycle.settings.get("stated_errors") for cycle in self._cycles):
+                yield "The run states no errors, so none were checked."
+            return
+        place, scores = next(iter(errors.items()))
+        low, high = HEALTHY_RATIO
+        if "analysis" in scores and not low <= (ratio := scores["analysis"].ratio) <= high:
+            yield (
+                f"The real errors of the analysis are {ratio:.2f} times the stated ones "
+                f"({ROW_NAMES[place].lower()}). If the reference's own error is not "
+                f"{self._ledger.errors.reference_error:g} m/s, give --reference-error."
+            )
 
 
 def _counted(scores: Scores, table: str, row: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 CONFIDENCE = 0.95
 RESAMPLES = 1000
 FEWEST_GROUPS = 5  # with fewer, resampling says nothing
+WIND_BANDS = {"below_5": (0, 5), "5_to_10": (5, 10), "10_to_15": (10, 15), "above_15": (15, np.inf)}
 _DRAWS_AT_ONCE = 4_000_000
 
 Interval = tuple[float, float]

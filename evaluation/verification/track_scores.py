@@ -6,16 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...formats.products.gridded import Fields
+from ...formats.products.stored_cycle import StoredCycle
+from ...formats.products.tracks import SOURCES, Points
 from ...physics.grid import Grid
 from ...scatterometer.geometry import RADIUS_KM, positions_km
 from ..land import is_land
+from .error_scores import ErrorLedger
 from .references import Reference
-from .run_cycles import Fields, Points
-from .scores import Score, Tally, direction_difference
+from .run_cycles import grid_times, track_times
+from .scores import WIND_BANDS, Score, Tally, direction_difference
 
-SPECULAR, CELLS = "specular", "all_cells"
+SPECULAR, CELLS, NODES = "specular", "all_cells", "all_nodes"
 SWATH_WIDTHS_KM = (80, 120, 150)
-WIND_BANDS = {"below_5": (0, 5), "5_to_10": (5, 10), "10_to_15": (10, 15), "above_15": (15, np.inf)}
 LEAST_SPEED_FOR_DIRECTION = 4.0  # m/s
 DENSITY_EDGES = np.arange(0, 60.1, 0.25)  # m/s
 
@@ -29,7 +32,8 @@ class Ledger:
     That place, the specular points or else all cells, is also scored by wind band.
     """
 
-    def __init__(self, first_place: str) -> None:
+    def __init__(self, first_place: str, reference_error: float = 0.0) -> None:
+        self.errors = ErrorLedger(reference_error)
         self._tallies: dict[str, dict[str, Tally]] = defaultdict(lambda: defaultdict(Tally))
         self.densities: dict[str, np.ndarray] = {}  # counts on (reference, estimate)
         self._first_place = first_place
@@ -45,6 +49,19 @@ class Ledger:
         self._tallies["direction"][place].add(group, turns)
         if place == self._first_place:
             self._add_by_wind(group, speeds, reference[0])
+
+    def add_errors(
+        self,
+        place: str,
+        group: np.ndarray,
+        winds: Mapping[str, np.ndarray],
+        stated: Mapping[str, np.ndarray],
+        reference: np.ndarray,
+    ) -> None:
+        """Score the stated errors (points) of some of the winds against the reference's speed."""
+        speeds = {name: np.hypot(*wind) for name, wind in winds.items()}
+        first = (CELLS if place == NODES else place) == self._first_place
+        self.errors.add(place, group, speeds, stated, reference, by_wind=first)
 
     def add_speeds(
         self, table: str, row: str, group: np.ndarray, speeds: Mapping[str, np.ndarray], reference: np.ndarray
@@ -75,23 +92,34 @@ class Ledger:
             self.densities[name] = self.densities.get(name, 0) + np.histogram2d(x, y, DENSITY_EDGES)[0]
 
 
-def score_specular(ledger: Ledger, reference: Reference, centre: np.datetime64, points: Points) -> None:
-    found = reference.at_points(centre, points.time, points.latitude, points.longitude)
+def score_specular(ledger: Ledger, reference: Reference, cycle: StoredCycle, points: Points) -> None:
+    found = reference.at_points(
+        track_times(cycle, points.time), points.time, points.latitude, points.longitude
+    )
     ledger.add(SPECULAR, points.track, points.winds, found)
+    if "analysis_speed_error" in cycle.column_names:
+        stated = cycle.columns(*(f"{name}_speed_error" for name in SOURCES)).values()
+        ledger.add_errors(
+            SPECULAR, points.track, points.winds, dict(zip(SOURCES, stated, strict=True)), found[0]
+        )
 
 
 def score_swaths(
-    ledger: Ledger, reference: Reference, centre: np.datetime64, points: Points, fields: Fields
+    ledger: Ledger, reference: Reference, cycle: StoredCycle, points: Points, fields: Fields
 ) -> None:
     """A node counts once in a cycle, and takes its time and its track from the nearest specular point."""
     row, column, nearest, distance = nodes_near(fields.grid, points, max(SWATH_WIDTHS_KM) / 2)
     latitude, longitude = fields.grid.latitudes[row], fields.grid.longitudes[column]
-    found = reference.at_nodes(centre, points.time[nearest], latitude, longitude)
+    found = reference.at_nodes(cycle.centre, grid_times(cycle, points.time[nearest]), latitude, longitude)
     at_sea = ~is_land(latitude, longitude)
     for width in SWATH_WIDTHS_KM:
         kept = at_sea & (distance <= width / 2)
         winds = {name: wind[:, row[kept], column[kept]] for name, wind in fields.winds.items()}
-        ledger.add(f"swath_{width}km", points.track[nearest[kept]], winds, found[:, kept])
+        place, track = f"swath_{width}km", points.track[nearest[kept]]
+        ledger.add(place, track, winds, found[:, kept])
+        if fields.speed_error is not None:
+            stated = {"analysis": fields.speed_error[row[kept], column[kept]]}
+            ledger.add_errors(place, track, winds, stated, found[0, kept])
 
 
 def nodes_near(grid: Grid, points: Points, reach_km: float) -> tuple[np.ndarray, ...]:

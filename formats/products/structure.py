@@ -25,11 +25,19 @@ _OBSERVED = {
     "observed_transverse": "correlation of the cross-track wind",
     "pairs": "number of pairs of cells",
 }
+_BY_GRADIENT = {
+    "gradient": ("RMS gradient of the background wind vector in each class", "m s-1 (100 km)-1"),
+    "vector_rms": ("RMS of the observed minus the background wind vector", "m s-1"),
+    "gradient_cells": ("number of cells", "1"),
+}
 _FIGURES = ("stream_length_km", "potential_length_km", "divergent_share")
 
 
 def structure_dataset(
-    distance_km: np.ndarray, curves: Mapping[str, np.ndarray], **figures: Any
+    distance_km: np.ndarray,
+    curves: Mapping[str, np.ndarray],
+    by_gradient: Mapping[str, np.ndarray],
+    **figures: Any,
 ) -> xr.Dataset:
     """Curves that end before the last distance are zero beyond. `figures` become global attributes."""
     variables = {
@@ -39,6 +47,10 @@ def structure_dataset(
             {"long_name": meaning, "units": "1"},
         )
         for name, meaning in (_CURVES | _OBSERVED).items()
+    }
+    variables |= {
+        name: ("gradient", by_gradient[name], {"long_name": meaning, "units": units})
+        for name, (meaning, units) in _BY_GRADIENT.items()
     }
     distance = ("distance", distance_km, {"long_name": "distance along the track", "units": "km"})
     attributes = global_attributes("Structure functions of background wind errors", FORMAT, **figures)
@@ -58,6 +70,7 @@ def read_structure(path: PathLike) -> dict[str, Any]:
         try:
             curves = {name: np.ma.filled(file[name][:].astype(float), np.nan) for name in names}
             figures = {name: float(file.getncattr(name)) for name in _FIGURES}
+            growth = float(getattr(file, "gradient_growth", np.nan))  # Release 0.1 did not fit it.
         except (AttributeError, TypeError, ValueError):
             raise broken from None
     distance = curves.pop("distance")
@@ -70,4 +83,11 @@ def read_structure(path: PathLike) -> dict[str, Any]:
     rising = distance[0] == 0 and (np.diff(distance) > 0).all()
     if not rising or not np.isfinite([distance, curves["longitudinal"], curves["transverse"]]).all():
         raise broken
-    return {"distance_km": distance, **curves, **figures}
+    if growth < 0 or np.isinf(growth):
+        raise broken
+    return {
+        "distance_km": distance,
+        **curves,
+        **figures,
+        "gradient_growth": None if np.isnan(growth) else growth,
+    }

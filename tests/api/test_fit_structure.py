@@ -8,7 +8,9 @@ from scipy.ndimage import gaussian_filter
 from swath_files import START, steady_winds, swath_of, track, write_knmi
 
 from ddmvar.api.fit_structure import fit_structure
+from ddmvar.assimilation.background_errors.flow import gradient_growth
 from ddmvar.assimilation.background_errors.structure_functions import StructureFunctions, gaussian_mixture
+from ddmvar.assimilation.settings import BackgroundErrorSettings
 from ddmvar.core.exceptions import InputError
 from ddmvar.formats.products.structure import read_structure
 
@@ -62,3 +64,31 @@ def test_real_orbits_resemble_the_papers_month(data):
     # Table II has 658 km, 562 km and 0.63, for the coarser model of 2009.
     assert 400 < figures["stream_length_km"] < 700 and 400 < figures["potential_length_km"] < 700
     assert figures["divergent_share"] == pytest.approx(0.6, abs=0.1)
+    assert figures["gradient_growth"] == pytest.approx(0.2, abs=0.05)
+    assert 0 < figures["gradient_growth_error"] < 0.05
+
+
+def test_the_growth_with_the_gradient_is_recovered_and_serves_the_analysis(tmp_path):
+    latitude, longitude = track(240, 30, latitude=-25)
+    phase = (latitude - latitude.min()) * 111.2 / 400
+    model = np.stack([-6 + 0 * phase, 30 * np.sin(phase)])
+    factor = np.hypot(1, 0.4 * 30 / 4 * np.cos(phase))
+    errors = 3.5 * gaussian_filter(np.random.default_rng(1).normal(size=model.shape), (0, 1, 1))
+    fitted = fit_structure(
+        swath_of(latitude, longitude, model + factor * errors, model=model), output=tmp_path / "s.nc"
+    )
+    assert fitted.gradient_growth == pytest.approx(0.4, abs=0.07)
+    assert fitted.standard_deviation_without_gradient == pytest.approx(1, abs=0.15)
+    functions = StructureFunctions(**read_structure(tmp_path / "s.nc"))
+    assert gradient_growth(BackgroundErrorSettings(), functions) == fitted.gradient_growth
+    assert gradient_growth(BackgroundErrorSettings(gradient_growth=0), functions) == 0
+
+
+def test_a_background_without_gradients_leaves_the_growth_open(tmp_path):
+    assert np.isnan(fit_structure(SWATH, output=tmp_path / "structure.nc").gradient_growth)
+    assert read_structure(tmp_path / "structure.nc")["gradient_growth"] is None
+
+
+def test_a_file_of_release_0_1_serves_with_the_usual_growth(data):
+    functions = StructureFunctions(**read_structure(data / "released" / "6dcf37b" / "structure.nc"))
+    assert gaussian_mixture(functions) and gradient_growth(BackgroundErrorSettings(), functions) == 0.2

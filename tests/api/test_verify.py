@@ -211,3 +211,41 @@ def test_the_analysis_of_the_shared_scene_beats_its_background_in_every_swath(da
     result = ddmvar.verify(run, scatterometer=folder / "ascat_*.nc")
     assert_analysis_wins(result)
     assert all(result.scores["speed"][place]["analysis"].rmsd_change_interval[1] < 0 for place in PLACES)
+
+
+def rewritten(run, folder, change):
+    """A copy of a run's tracks, each changed in place as a Dataset."""
+    shutil.copytree(run.folder, folder, ignore=shutil.ignore_patterns("analysis_*"))
+    for path in folder.glob("tracks_*.nc"):
+        tracks = xr.load_dataset(path, decode_times=False)
+        change(tracks)
+        tracks.to_netcdf(path)
+    return folder
+
+
+@pytest.mark.parametrize(("stated", "noise", "ratio"), [(0.5, None, 2.0), (0.8, 0.6, 1.0)])
+def test_stated_errors_are_checked_against_the_real_ones(run, scene, tmp_path, stated, noise, ratio):
+    def one_too_fast(tracks):
+        tracks["analysis_u10"], tracks["analysis_v10"] = 0 * tracks.analysis_u10 + 8, 0 * tracks.analysis_v10
+        tracks["analysis_speed_error"] = 0 * tracks.analysis_u10 + stated
+
+    truth = xr.load_dataset(scene.truth)
+    steady = truth.assign(u10=truth.u10.clip(7, 7), v10=truth.v10.clip(0, 0))
+    folder = rewritten(run, tmp_path / "run", one_too_fast)
+    result = ddmvar.verify(folder, tmp_path / "scores", truth=steady, reference_error=noise)
+    scores = {row: found["analysis"] for row, found in result.stated_errors.items()}
+    overall = scores.pop("specular")
+    assert (overall.stated, overall.ratio) == pytest.approx((stated, ratio), rel=1e-3)
+    assert sum(band.count for band in scores.values()) == overall.count > 0
+    assert any("times the stated" in note for note in result.notes) == (ratio > 1.4)
+    written = json.loads((tmp_path / "scores" / "verification.json").read_text())
+    assert written["stated_errors"]["specular"]["analysis"]["ratio"] == overall.ratio
+    with pytest.raises(InputError, match="impossible"):
+        ddmvar.verify(folder, truth=steady, reference_error=-1)
+
+
+def test_a_run_of_release_0_1_is_scored_without_stated_errors(data):
+    released = data / "released" / "6dcf37b"
+    result = ddmvar.verify(released / "run", truth=released / "scene" / "truth.nc")
+    assert result.scores["speed"]["specular"]["analysis"].count and not result.stated_errors
+    assert any("states no errors" in note for note in result.notes)

@@ -64,6 +64,16 @@ def test_the_covariance_is_symmetric_and_spreads_as_it_multiplies():
     assert field.reshape(2, -1)[:, nodes] - 1 == pytest.approx(multiply(first), abs=1e-3)
 
 
+@pytest.mark.parametrize("growth", [0, 0.2])
+def test_the_scale_multiplies_the_standard_deviation(growth):
+    plain, nodes, weights = flow(cyclone(), growth=growth), np.array([3000, 3001]), np.ones((2, 2))
+    halved = FlowDependentErrors(plain.base, cyclone(), GRID, growth, scale=0.5)
+    field = np.zeros((2, *GRID.shape), np.float32)
+    halved.spread(nodes, weights, field)
+    for product in (halved.among(nodes)(weights), field.reshape(2, -1)[:, nodes]):
+        assert product == pytest.approx(plain.among(nodes)(weights) / 4, rel=1e-5)
+
+
 def test_the_speed_covariance_of_gaussian_structure_functions():
     base = background_errors(GRID, BackgroundErrorSettings(model="gaussian", standard_deviation=1.5))
     covariance, km = speed_covariance(base, GRID), np.arange(0, 900, 30.0)

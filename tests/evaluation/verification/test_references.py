@@ -5,9 +5,9 @@ from swath_files import START, steady_winds, swath_of, track, write_knmi
 from ddmvar import InputError
 from ddmvar.evaluation.verification.product_scores import TrackNumbering
 from ddmvar.evaluation.verification.references import GriddedReference, SwathReference, open_reference
-from ddmvar.evaluation.verification.run_cycles import Points
 from ddmvar.evaluation.verification.track_scores import nodes_near
 from ddmvar.formats.level2 import Retrievals
+from ddmvar.formats.products.tracks import Points
 from ddmvar.physics.grid import Grid
 from ddmvar.scatterometer.geometry import positions_km
 
