@@ -1,43 +1,64 @@
 """Many scatterometer files as one record in time, in which no cell counts twice."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from ..files.inputs import Inputs, expand_inputs
+from ...core.exceptions import InputError
+from ..files.inputs import Source, Sources, expand_sources, paths_among
+from ..files.problems import ForgivingArchive, scan_each
 from ..winds.catalogue import label_of
-from .layout import checked_swath
-from .swath import read_swath, span_of, time_span
+from .layout import empty_swath
+from .swath import read_swath, time_span
 
-SwathInputs = Inputs | xr.Dataset
+SwathInputs: TypeAlias = Sources
+
+logger = logging.getLogger(__name__)
 
 
-class SwathArchive:
-    """Files in the order of their first times, or one swath in memory. Files without any time come last."""
+class SwathArchive(ForgivingArchive):
+    """Files and Datasets in the order of their first times. Those without any time come last.
 
-    def __init__(self, inputs: SwathInputs) -> None:
-        self._swath = checked_swath(inputs) if isinstance(inputs, xr.Dataset) else None
-        if isinstance(inputs, xr.Dataset):
-            self.paths: list[Path] = []
-            self.spans = np.array([span_of(inputs.time.values)])
-            return
-        paths = expand_inputs(inputs)
-        spans = np.array([time_span(path) for path in paths], "datetime64[ns]")
+    With `skip_bad`, one that cannot be read is logged and listed in `problems`, as long as another can be.
+    """
+
+    def __init__(self, inputs: SwathInputs, *, skip_bad: bool = True) -> None:
+        given = expand_sources(inputs, "scatterometer")
+        found, refusals = scan_each(given, lambda source: (source, time_span(source)), skip_bad)
+        super().__init__(refusals, skip_bad and len(found) > 1)
+        for refusal in refusals:
+            logger.warning("Left out: %s", refusal)
+        spans = np.array([span for _, span in found], "datetime64[ns]")
         order = np.argsort(spans[:, 0], kind="stable")
-        self.paths, self.spans = [paths[index] for index in order], spans[order]
+        self.sources: list[Source] = [found[index][0] for index in order]
+        self.spans = spans[order]
+        used = paths_among(self.sources)
+        self.paths: list[Path] = list(dict.fromkeys([*used, *paths_among(given)]))
+        """Every file that was given. Those left out come last, and are inputs that no output may replace."""
 
     @property
     def label(self) -> str:
         """The inputs as the subject of a message."""
-        return label_of(self.paths) if self.paths else "the swath"
+        return label_of(self.sources) if self.paths else "the swath"
 
     def __len__(self) -> int:
         return len(self.spans)
 
     def read(self, index: int) -> xr.Dataset:
-        return read_swath(self.paths[index]) if self._swath is None else self._swath
+        """The swath of one source. It has no cells if the source fails and is skipped."""
+        try:
+            return read_swath(self.sources[index])
+        except InputError as error:
+            first, last = self.spans[index]
+            known = str(error) in self.problems
+            self._note(error, first, last + np.timedelta64(1, "ns"))
+            if not known:
+                logger.warning("Left out: %s", error)
+            return empty_swath()
 
     def overlapping(self, start: np.datetime64, end: np.datetime64) -> list[int]:
         """The files with times from `start` up to `end`, which is left out."""

@@ -1,6 +1,7 @@
 """ASCAT (sequence 3 12 061) and ERS (3 12 021) in BUFR: backscatter triplets, with any winds retrieved."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 
 import eccodes
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...core.exceptions import InputError
+from ..files.sharing import NETCDF_LOCK
 from .layout import (
     CELLS,
     ICE_BIT,
@@ -22,8 +24,12 @@ from .layout import (
 _SATELLITES = {1: "ERS-1", 2: "ERS-2", 3: "MetOp-B", 4: "MetOp-A", 5: "MetOp-C"}
 _OLDEST_TABLES = 13  # Old ERS files name master tables that ecCodes lacks; their descriptors are unchanged.
 _ERS_CELLS = 19
-# Flag table 0 21 067: a beam missing or too noisy, land, too large a residual, a failed checksum.
-_ERS_REJECT_BITS = 4096 | 2048 | 1024 | 64 | 32 | 4 | 2
+# Flag table 0 21 067 numbers its 13 bits from the highest. These are a beam missing or too noisy, land,
+# too large a residual, and a failed checksum.
+_ERS_REJECTIONS = (1, 2, 3, 7, 8, 11, 12)
+# Some files number them from the lowest, and nothing says so. Testing both orders serves either: the only
+# harmless flag that it takes for a rejection is arcing in the aft beam.
+_ERS_REJECT_BITS = sum({1 << place for bit in _ERS_REJECTIONS for place in (13 - bit, bit - 1)})
 _MAX_LAND_FRACTION = 0.02
 _UNUSABLE_SIGMA0 = 2
 _MAX_AMBIGUITIES = 144
@@ -67,9 +73,10 @@ class _Message:
 def read_bufr(source: Path, path: Path) -> xr.Dataset:
     """Read the uncompressed file `source`, which the user knows as `path`."""
     parts = []
-    for message in _messages(source, path):
-        parts.append(_columns(message))
-        check_size(path, sum(len(part["cell"]) for part in parts))
+    with NETCDF_LOCK, closing(_messages(source, path)) as messages:  # Not every ecCodes is thread-safe.
+        for message in messages:
+            parts.append(_columns(message))
+            check_size(path, sum(len(part["cell"]) for part in parts))
     cells = _onto_rows(parts, path)
     satellite = parts[0]["satellite"][0]
     instrument = f"{_SATELLITES.get(satellite, 'unknown')} {'AMI' if satellite in (1, 2) else 'ASCAT'}"
@@ -90,10 +97,11 @@ def read_bufr(source: Path, path: Path) -> xr.Dataset:
 
 
 def bufr_times(source: Path, path: Path) -> np.ndarray:
-    return _times(np.concatenate([_seconds(message) for message in _messages(source, path)]))
+    with NETCDF_LOCK:
+        return _times(np.concatenate([_seconds(message) for message in _messages(source, path)]))
 
 
-def _messages(source: Path, path: Path) -> Iterator[_Message]:
+def _messages(source: Path, path: Path) -> Generator[_Message, None, None]:
     found = False
     try:
         with source.open("rb") as stream:

@@ -19,8 +19,6 @@ Where it has backscatter triplets, on (row, cell, beam):
     and `invertible` on (row, cell): three good measurements of open sea
 """
 
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
 
@@ -68,8 +66,18 @@ def new_swath(
     )
 
 
+def empty_swath() -> xr.Dataset:
+    """A swath without cells, which stands for a file that could not be read."""
+    none, vectors = np.empty((0, 1)), np.empty((2, 0, 1))
+    return new_swath(
+        none.astype("datetime64[ns]"), none, none, vectors, vectors, none.astype(bool), "unknown"
+    )
+
+
 def checked_swath(swath: xr.Dataset, label: object = "the dataset") -> xr.Dataset:
     """A dataset that should be in this layout already, with its masks as booleans, which netCDF lacks."""
+    if set(CELLS) <= set(swath.dims):
+        swath = swath.transpose(*CELLS, ...)
     if missing := [name for name in REQUIRED if name not in swath.variables or swath[name].dims != CELLS]:
         raise InputError(
             f"{label} lacks {', '.join(missing)} on (row, cell); "
@@ -106,6 +114,6 @@ def knmi_rejects(flag: np.ndarray) -> np.ndarray:
     return ((bits & _REJECT_BITS) != 0) | monitoring_event
 
 
-def check_size(path: Path, values: int) -> None:
+def check_size(label: object, values: int) -> None:
     if values > MAX_CELLS:
-        raise InputError(f"{path} exceeds the limit of {MAX_CELLS:,} cells; give one orbit to a file")
+        raise InputError(f"{label} exceeds the limit of {MAX_CELLS:,} cells; give one orbit to a file")

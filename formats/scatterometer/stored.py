@@ -1,13 +1,14 @@
 """Our own swath files, written by `scat invert` and `scat select`: the common layout, as CF netCDF."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
+from ...core.exceptions import InputError
 from ..files.inputs import PathLike
+from ..files.sharing import NETCDF_LOCK
 from ..products.cf import (
     LATITUDE_ATTRIBUTES,
     LONGITUDE_ATTRIBUTES,
@@ -76,11 +77,14 @@ def write_swath(swath: xr.Dataset, path: PathLike) -> None:
     write_dataset(swath.assign(compact), path)
 
 
-def read_stored(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
-    """The swath, whose variables are read only as they are needed and while the file is open."""
-    require_format(file.__dict__, path, FORMAT)
-    check_size(path, max((variable.size for variable in file.variables.values()), default=0))
-    opened = xr.open_dataset(xr.backends.NetCDF4DataStore(file))
-    opened.set_close(None)  # The caller closes the file.
-    swath = checked_swath(opened, path).drop_encoding()
+def read_stored(dataset: xr.Dataset, label: str, only: Sequence[str] | None = None) -> xr.Dataset:
+    """A swath in our layout, or `only` some of its variables, in memory. A file's is decoded here."""
+    if "ddmvar_format" in dataset.attrs:
+        require_format(dataset.attrs, label, FORMAT)
+    check_size(label, max((variable.size for variable in dataset.variables.values()), default=0))
+    with NETCDF_LOCK:
+        swath = checked_swath(xr.decode_cf(dataset), label)
+        swath = (swath[list(only)] if only else swath).drop_encoding().compute(scheduler="synchronous")
+    if swath.time.dtype.kind != "M":
+        raise InputError(f"{label} has times without units; give a whole swath from ddmvar")
     return swath.assign_coords(time=swath.time.copy(data=swath.time.dt.round("ms").values))

@@ -10,36 +10,37 @@ import numpy as np
 import xarray as xr
 
 from ...core.exceptions import InputError
-from ..files.containers import reading_netcdf, unpacked
-from ..files.inputs import PathLike
+from ..files.containers import as_dataset, groups_of, inherited_attributes, reading_member, unpacked
+from ..files.inputs import Sources, expand_sources, source_name
 from .stored import FORMAT, read_stored
-from .wind_products import is_level2, level2_times, read_wind_product
+from .wind_products import is_wind_product, read_wind_product, wind_product_times
 
 _NOT_A_SWATH = "is not a scatterometer file; give KNMI or CFOSAT Level 2 netCDF, or ASCAT or ERS BUFR"
 
 
-def read_swath(path: PathLike) -> xr.Dataset:
-    """Winds on (row, cell) from KNMI or CFOSAT netCDF, ASCAT or ERS BUFR, or a swath file of ours."""
-    path = Path(path)
-    with _opened(path) as source:
-        if isinstance(source, Path):
+def read_swath(source: Sources) -> xr.Dataset:
+    """Winds on (row, cell) from KNMI or CFOSAT netCDF, ASCAT or ERS BUFR, or a swath of ours.
+
+    A Dataset is read like the file that it was opened from, whether xarray decoded it or not.
+    """
+    with _opened(source) as (data, label):
+        if isinstance(data, Path):
             from .bufr import read_bufr  # ecCodes is slow to load.
 
-            return read_bufr(source, path)
-        return read_stored(source, path).load() if _is_ours(source) else read_wind_product(source, path)
+            return read_bufr(data, Path(label))
+        return read_wind_product(data, label) if is_wind_product(data) else read_stored(data, label)
 
 
-def time_span(path: PathLike) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last time in a file, without reading its winds; NaT if no cell has one."""
-    path = Path(path)
-    with _opened(path) as source:
-        if isinstance(source, Path):
+def time_span(source: Sources) -> tuple[np.datetime64, np.datetime64]:
+    """The first and last time in a file or Dataset, without reading its winds; NaT if no cell has one."""
+    with _opened(source) as (data, label):
+        if isinstance(data, Path):
             from .bufr import bufr_times
 
-            return span_of(bufr_times(source, path))
-        if _is_ours(source):
-            return span_of(read_stored(source, path).time.values)
-        return span_of(level2_times(source, path))
+            return span_of(bufr_times(data, Path(label)))
+        if is_wind_product(data):
+            return span_of(wind_product_times(data, label))
+        return span_of(read_stored(data, label, only=["time"]).time.values)
 
 
 def span_of(times: np.ndarray) -> tuple[np.datetime64, np.datetime64]:
@@ -47,14 +48,14 @@ def span_of(times: np.ndarray) -> tuple[np.datetime64, np.datetime64]:
     return (known.min(), known.max()) if known.size else (np.datetime64("NaT", "ns"),) * 2
 
 
-def is_swath(file: netCDF4.Dataset) -> bool:
-    """Whether an open netCDF file is one for `read_swath`."""
-    return str(getattr(file, "ddmvar_format", "")) == FORMAT or is_level2(file)
+def is_swath(data: netCDF4.Dataset | xr.Dataset) -> bool:
+    """Whether a Dataset, an open netCDF file or one of its groups is one for `read_swath`."""
+    return any(map(_holds_swath, [data] if isinstance(data, xr.Dataset) else groups_of(data)))
 
 
-def describe_swath(path: PathLike) -> dict[str, Any]:
-    """What a scatterometer file covers and how many of its cells pass, ready for JSON."""
-    swath = read_swath(path)
+def describe_swath(source: Sources) -> dict[str, Any]:
+    """What a scatterometer file or Dataset covers and how many of its cells pass, ready for JSON."""
+    swath = read_swath(source)
     first, last = span_of(swath.time.values)
     placed = np.isfinite(swath.latitude.values)
     summary: dict[str, Any] = {
@@ -86,22 +87,41 @@ def _extent(latitude: np.ndarray, longitude: np.ndarray) -> dict[str, float]:
     return {name: round(float(edge), 2) for name, edge in edges.items()}
 
 
-def _is_ours(file: netCDF4.Dataset) -> bool:
-    return "ddmvar_format" in file.ncattrs() and not is_level2(file)
+def _holds_swath(data: netCDF4.Dataset | xr.Dataset) -> bool:
+    """A swath of ours that has lost its attributes is still known by its variables."""
+    stated = str(getattr(data, "ddmvar_format", "")) == FORMAT
+    return stated or {"u", "usable"} <= data.variables.keys() or is_wind_product(data)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[netCDF4.Dataset | Path]:
-    """An open netCDF swath, or the path of plain BUFR."""
-    with unpacked(path) as members:
+def _opened(given: Sources) -> Iterator[tuple[xr.Dataset | Path, str]]:
+    """A Dataset that may be undecoded or the path of plain BUFR, and its name for messages."""
+    source, *others = expand_sources(given, "scatterometer")
+    label = source_name(source)
+    if others:
+        raise InputError(
+            f"{label} is one of {len(others) + 1} inputs, where one swath is read; name just one"
+        )
+    if not isinstance(source, Path):
+        if not (is_swath(source) or "row" in source.dims):
+            raise InputError(f"{label} {_NOT_A_SWATH}")
+        yield source, label
+        return
+    with unpacked(source) as members:
         if len(members) > 1:
-            raise InputError(f"{path} holds {len(members)} files; unpack it and name the ones to read")
+            raise InputError(f"{label} holds {len(members)} files; unpack it and name the ones to read")
         if members[0].kind == "bufr":
-            yield members[0].path
+            yield members[0].path, label
             return
         if members[0].kind != "netcdf":
-            raise InputError(f"{path} {_NOT_A_SWATH}")
-    with reading_netcdf(path) as file:
-        if not is_swath(file):
-            raise InputError(f"{path} {_NOT_A_SWATH}")
-        yield file
+            raise InputError(f"{label} {_NOT_A_SWATH}")
+        with reading_member(members[0]) as file:
+            groups = [group for group in groups_of(file) if group.variables and _holds_swath(group)]
+            if not groups:
+                raise InputError(f"{label} {_NOT_A_SWATH}")
+            if len(groups) > 1:
+                paths = " and ".join(group.path for group in groups)
+                raise InputError(
+                    f"{label} has swaths in the groups {paths}; open one with xarray and give that"
+                )
+            yield as_dataset(groups[0], decode_cf=False).assign_attrs(inherited_attributes(groups[0])), label

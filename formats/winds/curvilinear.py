@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.exceptions import InputError
 from ...core.jit import inlined, kernel
 from ...physics.grid import Grid
 from .axes import SNAP, Axis, Bracket
@@ -13,6 +14,7 @@ from .mesh import Mesh, require_cells, require_positions, weighted_sum
 from .rectilinear import Rectilinear, bilinear
 
 _ON_NODE = 2e-3  # cells; float32 positions place the nodes of a 1 km grid no better
+_JUMP = 4  # A step this many times the next is a stretch that was cut out.
 _NEWTON_STEPS = 12
 _SEEDS = 64  # nodes along each side from which Newton's method may start
 
@@ -24,7 +26,33 @@ def mesh_of_nodes(latitude: np.ndarray, longitude: np.ndarray, label: str) -> Me
     drift = (longitude - longitude[0] + 180) % 360 - 180
     if np.ptp(latitude, axis=1).max() <= SNAP and np.abs(drift).max() <= SNAP:
         return Rectilinear(latitude[:, 0], longitude[0], label)
+    _require_order(latitude, longitude, label)
     return Curvilinear(latitude, longitude)
+
+
+def _require_order(latitude: np.ndarray, longitude: np.ndarray, label: str) -> None:
+    """Neighbours in the array must be neighbours on the ground, which rolling or joining pieces undoes."""
+    for line in (np.s_[latitude.shape[0] // 2], np.s_[:, latitude.shape[1] // 2]):
+        steps = np.diff(_unit_vectors(latitude[line], longitude[line]), axis=0)
+        lengths = np.linalg.norm(steps, axis=1)
+        forward = (steps[1:] * steps[:-1]).sum(axis=1) > 0
+        even = np.maximum(lengths[1:], lengths[:-1]) <= _JUMP * np.minimum(lengths[1:], lengths[:-1])
+        if not (forward & even).all():
+            raise InputError(
+                f"{label} has rows or columns that are out of order, repeated or left out; "
+                "give one unbroken piece of the model's grid"
+            )
+
+
+def central_bearings(latitude: np.ndarray, longitude: np.ndarray) -> tuple[tuple[float, float], np.ndarray]:
+    """Where a grid's centre is, and the radians anticlockwise from east of its two dimensions there."""
+    row, column = (np.array(latitude.shape) - 1) // 2
+    # Two rows apart, since every other row of HWRF's grid is shifted.
+    ahead = [min(row + 2, latitude.shape[0] - 1), row], [column, column + 1]
+    north, east = latitude[row, column], longitude[row, column]
+    steps = _unit_vectors(latitude[ahead], longitude[ahead]) - _unit_vectors(north, east)
+    angles = np.arctan2(steps @ _unit_vectors(north + 90, east), steps @ _unit_vectors(0 * north, east + 90))
+    return (float(north), float(east)), angles
 
 
 class Curvilinear(Mesh):

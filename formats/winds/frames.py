@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.exceptions import InputError
 from ...core.times import stamp
-from .catalogue import Copies, Moment, vector_pairs
-from .quantities import Quantity
+from .moments import Copies, Moment, Moments
+from .quantities import Quantity, vector_pairs
 from .records import Field
 
 Frame = list[Field]  # one for each quantity
@@ -21,7 +21,7 @@ FRAMES_KEPT = 3  # All that a parabola needs, so a run through time reads each f
 class FrameCache:
     """Safe to share between threads. A pickled copy starts empty."""
 
-    def __init__(self, moments: Sequence[Moment], quantities: Sequence[Quantity]) -> None:
+    def __init__(self, moments: Moments, quantities: Sequence[Quantity]) -> None:
         self._moments, self._quantities = moments, quantities
         self._frames: dict[int, Frame] = {}
         self._kept: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
@@ -42,42 +42,51 @@ class FrameCache:
     def _read(self, moment: Moment) -> Frame:
         frame = [self._merged(*item) for item in zip(moment, self._quantities, strict=True)]
         for u, v in vector_pairs(self._quantities):
-            frame[u], frame[v] = _towards_compass(frame[u], frame[v], moment[u][0].label)
+            convert = _from_speed if self._quantities[u].component == "speed" else _towards_compass
+            frame[u], frame[v] = convert(frame[u], frame[v], moment[u][0].series.label)
         for field, copies in zip(frame, moment, strict=True):
-            if _is_turned(field):
-                raise InputError(f"{copies[0].label}: {copies[0].variable} follows the grid; read u with v")
+            if field.x_sign and field.mesh.x_direction() is not None:
+                series = copies[0].series
+                raise InputError(f"{series.label}: {series.variable} follows the grid; read u with v")
         return frame
 
     def _merged(self, copies: Copies, quantity: Quantity) -> Field:
         """Later copies fill what the first lacks, as ERA5's preliminary release does for the final one."""
-        first, *others = copies
-        field = first.address.read(self._kept[quantity.name, first.release])
-        for other in others:
-            masked = np.isnan(field.values)
+        first = copies[0].series
+        field = copies[0].read(self._kept[quantity.name, first.release])
+        for record in copies[1:]:
+            other, masked = record.series, np.isnan(field.values)
             if other.release != first.release and not masked.any():
                 break
-            values = other.address.read(self._kept[quantity.name, other.release]).values
+            values = record.read(self._kept[quantity.name, other.release]).values
             if values.shape != masked.shape or (
                 other.release == first.release and (np.abs(values - field.values) > quantity.tolerance).any()
             ):
                 raise InputError(
                     f"{first.label} and {other.label} give different values of {first.variable} for "
-                    f"{stamp(first.time)}, and neither is known to be the later forecast; give only one"
+                    f"{stamp(record.used.time)}, and neither is known to be the later forecast; give only one"
                 )
             field.values[masked] = values[masked]
         return field
 
 
-def _is_turned(field: Field) -> bool:
-    return field.grid_relative and field.mesh.x_direction() is not None
-
-
 def _towards_compass(u: Field, v: Field, label: str) -> tuple[Field, Field]:
     """Turn components along the grid's axes to east and north."""
-    direction = u.mesh.x_direction() if u.grid_relative or v.grid_relative else None
+    sign = u.x_sign or v.x_sign
+    direction = u.mesh.x_direction() if sign else None
     if direction is None:
         return u, v
     if u.mesh != v.mesh:
         raise InputError(f"{label} has grid-relative u and v on different nodes; destagger them first")
-    cos, sin = direction
+    cos, sin = (sign * part for part in direction)
     return Field(u.mesh, cos * u.values - sin * v.values), Field(v.mesh, sin * u.values + cos * v.values)
+
+
+def _from_speed(speed: Field, source: Field, label: str) -> tuple[Field, Field]:
+    """u and v at the nodes, since directions cannot be interpolated. `source` is where it blows from."""
+    if speed.mesh != source.mesh:
+        raise InputError(
+            f"{label} has the wind's speed and direction on different grids; give matching files"
+        )
+    angle = np.radians(np.where(speed.values == 0, 0, source.values))  # A calm often has no direction.
+    return Field(speed.mesh, -speed.values * np.sin(angle)), Field(speed.mesh, -speed.values * np.cos(angle))

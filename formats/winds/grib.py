@@ -1,7 +1,7 @@
 """Indexing and reading the fields of GRIB 1 and 2 files."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -12,29 +12,37 @@ import numpy as np
 
 from ...core.exceptions import InputError
 from ..files.containers import damaged
+from ..files.sharing import NETCDF_LOCK
 from .footprint import Footprint
-from .grib_grids import grib_mesh, grib_values, key
+from .grib_grids import follows_grid, grib_mesh, grib_values, key
 from .grib_messages import Entry, Location, entries
-from .quantities import Conversion, Quantity, plain
-from .records import Field, Origin, Record, Scan, release_of
+from .instants import GRIB_KEYS, HEIGHT_LEVELS, SURFACE_LEVELS, grib_sampling
+from .quantities import Quantity, plain
+from .records import Field, Origin, Scan, Series, release_of
+from .units import Conversion
 
-_ENSEMBLE_MEANS = (0, 1, 6)  # in GRIB 2 code table 4.7
-_GENERIC_NAMES = {"u": "u10", "v": "v10", "t": "t2m", "dpt": "d2m"}
+# Parameters that are a quantity only at its height: by their short names, and by their codes in GRIB 2,
+# which stay the same where ecCodes names a mean or a maximum differently.
+_GENERIC_NAMES = {"u": "u10", "v": "v10", "ws": "speed10", "wdir": "direction10", "t": "t2m", "dpt": "d2m"}
+_GENERIC_CODES = {(0, 2, 2): "u10", (0, 2, 3): "v10", (0, 2, 1): "speed10", (0, 2, 0): "direction10"}
 
 
 @contextmanager
 def _decoding(message: bytes, label: str) -> Iterator[int]:
-    handle = None
-    try:
-        handle = eccodes.codes_new_from_message(message)
-        yield handle
-    except InputError:
-        raise
-    except (eccodes.CodesInternalError, ValueError, OverflowError) as error:
-        raise damaged(label, error) from None
-    finally:
-        if handle is not None:
-            eccodes.codes_release(handle)
+    with (
+        NETCDF_LOCK
+    ):  # Not every build of ecCodes is thread-safe, and a user's Dataset may be read through it.
+        handle = None
+        try:
+            handle = eccodes.codes_new_from_message(message)
+            yield handle
+        except InputError:
+            raise
+        except (eccodes.CodesInternalError, ValueError, OverflowError) as error:
+            raise damaged(label, error) from None
+        finally:
+            if handle is not None:
+                eccodes.codes_release(handle)
 
 
 class _Parameter(NamedTuple):
@@ -45,22 +53,28 @@ class _Parameter(NamedTuple):
     level_type: str
     level: float
     units: str
+    generic: str | None  # the quantity that it would be at the right height
 
     def is_at(self, height: float | None) -> bool:
-        return self.level_type in ("heightAboveGround", "heightAboveSea") and self.level == height
+        return self.level_type in HEIGHT_LEVELS and self.level == height
 
     def holds(self, quantity: Quantity) -> bool:
         if quantity.variable:
             return quantity.variable.lower() in (self.short_name.lower(), self.cf_name.lower())
-        if _GENERIC_NAMES.get(self.short_name) == quantity.name:
-            return self.is_at(quantity.height)
+        if self.generic == quantity.name:
+            return self.is_at(quantity.height) or bool(
+                quantity.component and self.level_type in SURFACE_LEVELS
+            )
         return any(re.fullmatch(quantity.names, plain(name)) for name in (self.short_name, self.cf_name))
 
 
-class _Address(NamedTuple):
+class _Reader(NamedTuple):
+    """Of a series of one field."""
+
     origin: Origin
     location: Location
-    time: int
+    name: str
+    validity: int
     quantity: Quantity
     conversion: Conversion
 
@@ -68,7 +82,7 @@ class _Address(NamedTuple):
     def path(self) -> Path:
         return self.origin.path
 
-    def read(self, kept: dict[str, Any]) -> Field:
+    def read(self, position: int, kept: dict[str, Any]) -> Field:
         label = self.origin.label
         changed = InputError(f"{label} changed while it was being read; run again")
         with self.origin.opened() as member, member.path.open("rb") as file:
@@ -77,21 +91,22 @@ class _Address(NamedTuple):
             except EOFError:
                 raise changed from None
         with _decoding(message, label) as handle:
-            if _time(handle, "validity") != self.time:
+            if _time(handle, "validity") != self.validity:
                 raise changed
             grid = key(handle, "md5GridSection", "")
             if not grid or kept.get("grid") != grid:
                 kept.update(grib_mesh=grib_mesh(handle, label), grid=grid)
-            values = self.quantity.in_si(grib_values(handle), self.conversion)
-            along_grid = bool(self.quantity.component and key(handle, "uvRelativeToGrid"))
-            return Field(kept["grib_mesh"], kept["grib_mesh"].arrange(values), along_grid)
+            values = grib_values(handle)
+            along_grid = self.quantity.component in ("u", "v") and follows_grid(handle)
+        values = self.quantity.in_si(values, self.conversion, f"{label}: {self.name}")
+        return Field(kept["grib_mesh"], kept["grib_mesh"].arrange(values), int(along_grid))
 
 
 class GribScanner:
     """Adds the fields of one file after another to a scan. Each parameter and grid is decoded only once."""
 
-    def __init__(self, quantities: Sequence[Quantity], scan: Scan) -> None:
-        self._quantities, self._scan = quantities, scan
+    def __init__(self, scan: Scan) -> None:
+        self._scan = scan
         self._parameters: dict[bytes, tuple[_Parameter, list[Quantity]]] = {}
         self._footprints: dict[bytes, Footprint] = {}
 
@@ -112,9 +127,16 @@ class GribScanner:
                 names = (key(handle, name, "") for name in ("shortName", "cfVarName", "typeOfLevel"))
                 short_name, cf_name, level_type = names
                 level, units = key(handle, "level", 0.0), key(handle, "units", "")
-            parameter = _Parameter(short_name, cf_name, level_type, level, units)
-            self._parameters[entry.identity] = parameter, list(filter(parameter.holds, self._quantities))
+                code = tuple(
+                    key(handle, name, -1) for name in ("discipline", "parameterCategory", "parameterNumber")
+                )
+            generic = _GENERIC_NAMES.get(short_name) or _GENERIC_CODES.get(code)
+            parameter = _Parameter(short_name, cf_name, level_type, level, units, generic)
+            held = list(filter(parameter.holds, self._scan.quantities))
+            self._parameters[entry.identity] = parameter, held
             self._scan.names[short_name] = None
+            if generic and not held:
+                self._scan.elsewhere.setdefault(generic, f"{short_name} is on {level_type} level {level:g}")
         return self._parameters[entry.identity]
 
     def _add_field(
@@ -122,37 +144,47 @@ class GribScanner:
     ) -> None:
         label, name = origin.label, parameter.short_name
         with _decoding(entry.header, label) as handle:
-            if statistic := _statistic(handle):
-                self._scan.remarks.append(f"{label}: {name} is {statistic}; give instantaneous fields")
-                return
-            time, start = _time(handle, "validity"), _time(handle, "data")
+            validity, start = _time(handle, "validity"), _time(handle, "data")
             member, release = key(handle, "perturbationNumber"), release_of(key(handle, "expver", ""))
+            sampling = grib_sampling({word: key(handle, word, kind()) for word, kind in GRIB_KEYS.items()})
+            period = _period(handle) if sampling.averaged else None
+        if objection := sampling._replace(period=period).objection():
+            self._scan.remarks.append(f"{label}: {name} {objection}")
+            return
         if entry.grid not in self._footprints:
             with _decoding(entry.location.message(file), label) as handle:
                 self._footprints[entry.grid] = grib_mesh(handle, label).footprint
         conversion = quantity.conversion(parameter.units, f"{label}: {name}")
-        address = _Address(origin, entry.location, time, quantity, conversion)
-        footprint = self._footprints[entry.grid]
-        record = Record(quantity.name, name, label, time, footprint, address, time - start, member, release)
-        self._scan.records.append(record)
+        reader = _Reader(origin, entry.location, name, validity, quantity, conversion)
+        time = np.array([validity - (0 if period is None else period // np.timedelta64(2, "ns"))])
+        where = quantity.name, name, label, self._footprints[entry.grid], reader
+        self._scan.series.append(Series(*where, time, time - start, member, release, sampling.averaged))
 
 
-def _statistic(handle: int) -> str | None:
-    """What a field is, if it bears a quantity's name without being its value at one time."""
-    if (step_type := key(handle, "stepType", "instant")) != "instant":
-        return f"taken over a period ({step_type})"
-    is_spread = key(handle, "derivedForecast") not in _ENSEMBLE_MEANS or key(handle, "marsType", "") == "es"
-    return "an ensemble's spread" if is_spread else None
+def _period(handle: int) -> np.timedelta64 | None:
+    """The length of a plain mean over time; None for a mean of means, or of many forecasts."""
+    if key(handle, "numberOfTimeRange", 1) > 1:
+        return None
+    eccodes.codes_set(handle, "stepUnits", "m")
+    minutes = key(handle, "endStep") - key(handle, "startStep")
+    return np.timedelta64(minutes, "m") if minutes > 0 else None
 
 
 def _one_level(
     fields: list[tuple[Entry, _Parameter]], quantity: Quantity, label: str
 ) -> list[tuple[Entry, _Parameter]]:
-    """A variable that the user named may come on many levels."""
+    """A wind may come at 10 m and on the "surface", and a variable that the user named on many levels."""
     levels = {(parameter.level_type, parameter.level) for _, parameter in fields}
-    if not quantity.variable or len(levels) == 1:
+    if len(levels) == 1:
         return fields
-    if at_height := [(entry, parameter) for entry, parameter in fields if parameter.is_at(quantity.height)]:
+    at_height = [(entry, parameter) for entry, parameter in fields if parameter.is_at(quantity.height)]
+    if not quantity.variable:  # ECMWF's GRIB 1 has 10u itself on the surface, and may be mixed with GRIB 2.
+        return [
+            field
+            for field in fields
+            if field[1].is_at(quantity.height) or not (at_height and field[1].generic)
+        ]
+    if at_height:
         return at_height
     raise InputError(f"{label}: {quantity.variable} is on {len(levels)} levels; select one with grib_copy")
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.exceptions import InputError
 from .curvilinear import mesh_of_nodes
 from .mesh import Mesh, require_cells, require_size
+from .orientation import ALONG_GRID
 from .rectilinear import Rectilinear
 from .reduced import Reduced
 
@@ -26,6 +27,12 @@ def key(handle: int, name: str, default: Any = 0) -> Any:
     return eccodes.codes_get(handle, name, type(default))
 
 
+def follows_grid(handle: int) -> bool:
+    """Whether winds are along the grid's axes. ecCodes gives this flag a name only on some grids."""
+    flags = key(handle, "resolutionAndComponentFlags")
+    return bool(flags & ALONG_GRID or key(handle, "uvRelativeToGrid"))
+
+
 def grib_mesh(handle: int, label: str) -> Mesh:
     kind = key(handle, "gridType", "unknown")
     require_size(key(handle, "numberOfDataPoints"), label)
@@ -35,11 +42,10 @@ def grib_mesh(handle: int, label: str) -> Mesh:
         require_size(key(handle, "Nj") * key(handle, "Ni"), label)
         require_cells(key(handle, "Nj"), key(handle, "Ni"), label)
         return Rectilinear(_latitudes(handle, kind, label), _longitudes(handle), label)
-    # ecCodes places the nodes of a projection rightly only in the usual scanning order.
+    # ecCodes places the nodes of a projection rightly only if x and y rise, along whole rows.
     scanning = key(handle, "scanningMode") & 0xF0
-    if (kind in _PROJECTED and scanning == 64) or (kind in _ROTATED and scanning in (0, 64)):
-        latitude, longitude = (_in_rows(handle, part) for part in _positions(handle))
-        return mesh_of_nodes(latitude, longitude, label)
+    if (kind in _PROJECTED and scanning & 0xC0 == 64) or (kind in _ROTATED and scanning & 0xC0 in (0, 64)):
+        return mesh_of_nodes(*_nodes(handle, scanning), label)
     raise InputError(
         f"{label} is on a {kind} grid with scanning mode {scanning}, which is not read; "
         "interpolate it to latitudes and longitudes first"
@@ -56,6 +62,22 @@ def grib_values(handle: int) -> np.ndarray:
 
 def _positions(handle: int) -> tuple[np.ndarray, np.ndarray]:
     return eccodes.codes_get_array(handle, "latitudes"), eccodes.codes_get_array(handle, "longitudes")
+
+
+def _nodes(handle: int, scanning: int) -> tuple[np.ndarray, np.ndarray]:
+    """Positions (y, x) from a copy that scans row by row, since `_in_rows` brings values to that order."""
+    copy = eccodes.codes_clone(handle)
+    try:
+        eccodes.codes_set(copy, "scanningMode", scanning & 0xC0)
+        polar = key(copy, "gridType", "") == "polar_stereographic"
+        if polar and key(copy, "edition") == 1 and key(copy, "southPoleOnProjectionPlane"):
+            # GRIB 1 is true to scale at 60 degrees on the pole's own side, but ecCodes always takes 60 N.
+            eccodes.codes_set(copy, "edition", 2)
+            eccodes.codes_set(copy, "LaDInDegrees", -60.0)
+        latitude, longitude = _positions(copy)
+        return _in_rows(copy, latitude), _in_rows(copy, longitude)
+    finally:
+        eccodes.codes_release(copy)
 
 
 def _in_rows(handle: int, flat: np.ndarray) -> np.ndarray:

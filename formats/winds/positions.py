@@ -20,7 +20,7 @@ _UNITS = {
     "latitude": re.compile(r"degrees?[ _]?n(orth)?", re.I),
     "longitude": re.compile(r"degrees?[ _]?e(ast)?", re.I),
 }
-_X_DIMENSION = re.compile(r"x|nx|x_?\d|grid_xt?|west_east|rlon|lon|longitude", re.I)
+X_DIMENSION = re.compile(r"x|nx|x_?\d|grid_xt?|west_east|rlon|lon|longitude", re.I)
 
 
 class Positions(NamedTuple):
@@ -63,15 +63,18 @@ def find_positions(store: Store, variable: Variable, time_dims: set[str]) -> Pos
         for coordinate in (latitude, longitude)
     )
     if len(rows) == len(columns) == 1:
+        mapping = store.variables.get(variable.text("grid_mapping"))
+        if rows != columns and mapping and "rotated" in mapping.text("grid_mapping_name"):
+            return None  # These are the rotated grid's own angles, whatever they are called.
         return Positions(latitude.name, longitude.name, tuple(dict.fromkeys(rows + columns)))
     if len(rows) == len(columns) == 2 and set(rows) == set(columns):
-        x_last = sorted(rows, key=lambda dim: bool(_X_DIMENSION.fullmatch(dim)))
+        x_last = sorted(rows, key=lambda dim: bool(X_DIMENSION.fullmatch(dim)))
         return Positions(latitude.name, longitude.name, tuple(x_last))
     return None
 
 
 def _coordinate(store: Store, variable: Variable, kind: str) -> Variable | None:
-    listed = variable.text("coordinates").split()
+    listed = variable.coordinate_names
 
     def evidence(other: Variable) -> tuple[bool, ...]:
         standard, units = other.text("standard_name"), other.text("units")

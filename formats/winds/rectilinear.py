@@ -1,5 +1,6 @@
 """Grids of parallels and meridians, evenly spaced or not."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,10 +36,16 @@ class Rectilinear(Mesh):
     def fill(self, out: np.ndarray, grid: Grid, fields: Sequence[np.ndarray], weights: np.ndarray) -> None:
         # Padding with the first field at no weight masks nothing new, and leaves one kernel to compile.
         padding = 3 - len(fields)
-        rows, columns = self._rows.bracket(grid.latitudes), self._columns.bracket(grid.longitudes)
-        left, right = columns.low.astype(np.uint32), columns.high.astype(np.uint32)  # No sign, no wrap test.
         three = (*fields, *[fields[0]] * padding)
-        _regrid(out, three, np.pad(weights, (0, padding)), *rows, (left, right, columns.weight))
+        _regrid(out, three, np.pad(weights, (0, padding)), *_stencil(self, grid))
+
+
+@functools.lru_cache(maxsize=4)
+def _stencil(mesh: Rectilinear, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, "_Three"]:
+    """Where a grid's rows and columns fall in a mesh. It is the same for every cycle of a run."""
+    rows, columns = mesh._rows.bracket(grid.latitudes), mesh._columns.bracket(grid.longitudes)
+    # Unsigned indices spare the kernel its test for negative ones.
+    return *rows, (columns.low.astype(np.uint32), columns.high.astype(np.uint32), columns.weight)
 
 
 def bilinear(values: np.ndarray, rows: Bracket, columns: Bracket) -> np.ndarray:

@@ -6,20 +6,20 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...core.exceptions import InputError
 from ...core.times import stamp
 from ...physics.grid import Grid
-from ..files.inputs import Inputs, expand_inputs
+from ..files.inputs import Sources, expand_sources, paths_among
 from . import timeline
-from .catalogue import Moment, choose_moments, label_of, require_all, scan_inputs
+from .catalogue import label_of, require_all, scan_inputs
 from .footprint import Bounds, intersection, union
 from .frames import FrameCache
 from .mesh import Mesh
+from .moments import Moment, Moments
 from .quantities import KNOWN, WAVE_HEIGHT, Quantity, quantity_named, wind_quantities
-from .records import FieldUsed, Record
+from .records import FieldUsed, Scan
 
 
 class FieldSeries:
@@ -29,13 +29,13 @@ class FieldSeries:
     and bilinear in space, and NaN outside the source and beside its masked nodes.
     """
 
-    def __init__(self, records: Sequence[Record], quantities: Sequence[Quantity], label: str) -> None:
+    def __init__(self, scan: Scan, label: str) -> None:
+        require_all(scan, label)
         self.label = label
-        moments = choose_moments(records, quantities, label)
-        self.times = np.array(list(moments), "datetime64[ns]")
-        self._moments = list(moments.values())
-        self._cache = FrameCache(self._moments, quantities)
-        self.bounds: Bounds = union(map(_shared_bounds, self._moments))
+        self._moments = Moments(scan.series, scan.quantities, label)
+        self.times = self._moments.times
+        self._cache = FrameCache(self._moments, scan.quantities)
+        self.bounds: Bounds = union(map(_shared_bounds, self._moments.spells()))
 
     def covers(self, time: np.datetime64) -> bool:
         """Whether `time` is within the period and not in a long gap."""
@@ -84,12 +84,7 @@ class FieldSeries:
     def fields_behind(self, time: np.datetime64) -> list[FieldUsed]:
         """The stored fields behind the values at `time`, from the index alone; none if it is not covered."""
         moments = [self._moments[index] for index in self._weights(time)] if self.covers(time) else []
-        return [
-            FieldUsed(r.address.path, r.variable, np.datetime64(r.time, "ns"), np.timedelta64(r.lead, "ns"))
-            for moment in moments
-            for copies in moment
-            for r in copies
-        ]
+        return [record.used for moment in moments for copies in moment for record in copies]
 
     def _weights(self, time: np.datetime64) -> dict[int, float]:
         return timeline.time_weights(self.times, np.datetime64(time), self.label)
@@ -109,12 +104,10 @@ class FieldSeries:
 class WindSource(FieldSeries):
     """Winds or other fields from files and Datasets, with the wave heights that came with them."""
 
-    def __init__(self, inputs: Inputs | xr.Dataset, quantities: Sequence[Quantity]) -> None:
-        self._inputs = found = _expanded(inputs)
-        self.paths: list[Path] = [] if isinstance(found, xr.Dataset) else found
-        scan = scan_inputs(found, quantities)
-        require_all(scan, quantities, label_of(found))
-        super().__init__(scan.records, quantities, label_of(found))
+    def __init__(self, inputs: Sources, quantities: Sequence[Quantity]) -> None:
+        self._inputs = expand_sources(inputs, "background")
+        self.paths: list[Path] = paths_among(self._inputs)
+        super().__init__(scan_inputs(self._inputs, quantities), label_of(self._inputs))
 
     @functools.cached_property
     def waves(self) -> FieldSeries | None:
@@ -122,8 +115,8 @@ class WindSource(FieldSeries):
 
         It is indexed on first use, so that it can neither slow nor stop a run that does not need it.
         """
-        records = scan_inputs(self._inputs, [WAVE_HEIGHT]).records
-        return FieldSeries(records, [WAVE_HEIGHT], self.label) if records else None
+        scan = scan_inputs(self._inputs, [WAVE_HEIGHT])
+        return FieldSeries(scan, self.label) if scan.series else None
 
     @property
     def has_waves(self) -> bool:
@@ -141,12 +134,12 @@ class WindSource(FieldSeries):
         return np.maximum(self.waves.at_points(time, latitude, longitude, skip_masked=True)[0], 0)
 
 
-def open_winds(inputs: Inputs | xr.Dataset, u_var: str | None = None, v_var: str | None = None) -> WindSource:
-    """The 10 m winds in files, folders, globs or a Dataset, found by name or attribute unless named here."""
+def open_winds(inputs: Sources, u_var: str | None = None, v_var: str | None = None) -> WindSource:
+    """The 10 m winds in files, folders, globs or Datasets, found by name or attribute unless named here."""
     return WindSource(inputs, wind_quantities(u_var, v_var))
 
 
-def open_fields(inputs: Inputs | xr.Dataset, names: Sequence[str]) -> WindSource:
+def open_fields(inputs: Sources, names: Sequence[str]) -> WindSource:
     """Other fields, in the order of `names`, at the times that have them all.
 
     `u10`, `v10`, the neutral `u10n` and `v10n` (m/s), `t2m` and `d2m` (K), `sp` (Pa) and `air_density`
@@ -155,13 +148,9 @@ def open_fields(inputs: Inputs | xr.Dataset, names: Sequence[str]) -> WindSource
     return WindSource(inputs, [quantity_named(name) for name in names])
 
 
-def available_fields(inputs: Inputs | xr.Dataset) -> set[str]:
+def available_fields(inputs: Sources) -> set[str]:
     """Which of the names listed under `open_fields` the inputs hold."""
-    return {record.quantity for record in scan_inputs(_expanded(inputs), KNOWN).records}
-
-
-def _expanded(inputs: Inputs | xr.Dataset) -> list[Path] | xr.Dataset:
-    return inputs if isinstance(inputs, xr.Dataset) else expand_inputs(inputs)
+    return {series.quantity for series in scan_inputs(expand_sources(inputs, "background"), KNOWN).series}
 
 
 def _common(boxes: Iterable[Bounds]) -> Bounds | None:
@@ -171,8 +160,8 @@ def _common(boxes: Iterable[Bounds]) -> Bounds | None:
 
 
 def _shared_bounds(moment: Moment) -> Bounds:
-    shared = _common(copies[0].footprint.bounds for copies in moment)
+    shared = _common(copies[0].series.footprint.bounds for copies in moment)
     if shared is None:
-        labels = " and ".join(dict.fromkeys(copies[0].label for copies in moment))
+        labels = " and ".join(dict.fromkeys(copies[0].series.label for copies in moment))
         raise InputError(f"the fields of {labels} cover different regions; give matching files")
     return shared

@@ -2,28 +2,30 @@
 
 import functools
 import math
+import posixpath
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from ...core.exceptions import InputError
-from ..files.containers import NETCDF_LOCK, Member, damaged, open_member
+from ..files.containers import Member, damaged, groups_of, reading_member
+from ..files.inputs import values_of
+from ..files.packing import unpack
 from .mesh import require_size
 
 Index = tuple[int | slice, ...]
 
-_FILL_ATTRIBUTES = ("_fillvalue", "fillvalue", "fill_value", "missing_value", "fmissing_value")
+# xarray moves these from a variable's attributes to its encoding.
+_LINKS = ("coordinates", "bounds", "climatology", "grid_mapping")
 
 
 class Variable(ABC):
-    """An array as stored. It is unpacked here because the libraries miss misspelt fill values, and
-    netCDF4 applies a valid range given in m/s to packed integers."""
+    """An array as stored."""
 
     def __init__(self, name: str, dims: tuple[str, ...], source: Any, label: str) -> None:
         self.name, self.dims, self.label, self._source = name, dims, label, source
@@ -47,6 +49,10 @@ class Variable(ABC):
     def text(self, attribute: str) -> str:
         return str(self.attrs.get(attribute, "")).strip()
 
+    @property
+    def coordinate_names(self) -> list[str]:
+        return [path.rpartition("/")[2] for path in self.text("coordinates").split()]
+
     def stored(self, index: Index = ()) -> np.ndarray:
         if not index:
             require_size(math.prod(self.shape), self.label)
@@ -64,25 +70,7 @@ class Variable(ABC):
         """A new array of physical values, with NaN for fill."""
         if stored.dtype.kind not in "iuf":
             raise InputError(f"{self.label}: {self.name} does not hold numbers; choose another variable")
-        fills = [value for key, value in self.attrs.items() if key.lower() in _FILL_ATTRIBUTES]
-        if not fills and stored.dtype.itemsize > 1:
-            fills = [netCDF4.default_fillvals.get(stored.dtype.str[1:], [])]
-        unsigned = stored.dtype.kind == "i" and self.text("_Unsigned").lower() == "true"
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = (stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored).astype(dtype)
-            for fill in (number for value in fills for number in _numbers_in(value)):
-                values[stored == float(fill)] = np.nan
-            for key, operation in (("scale_factor", np.multiply), ("add_offset", np.add)):
-                for number in _numbers_in(self.attrs.get(key, []))[:1]:
-                    operation(values, number, out=values, casting="unsafe")
-        return values
-
-
-def _numbers_in(attribute: Any) -> np.ndarray:
-    try:
-        return np.asarray(attribute, np.float64).ravel()
-    except (TypeError, ValueError):
-        return np.empty(0)
+        return unpack(stored, self.attrs, dtype)
 
 
 class _NetcdfVariable(Variable):
@@ -102,9 +90,10 @@ class _NetcdfVariable(Variable):
 
 
 class _XarrayVariable(Variable):
-    @property
+    @functools.cached_property
     def attrs(self) -> Mapping[str, Any]:
-        return self._source.attrs
+        encoding = self._source.encoding
+        return {key: encoding[key] for key in _LINKS if encoding.get(key)} | self._source.attrs
 
     @property
     def chunks(self) -> Mapping[str, int]:
@@ -112,14 +101,17 @@ class _XarrayVariable(Variable):
         return {name: length for name, length in lengths.items() if isinstance(length, int)}
 
     def _take(self, index: Index) -> Any:
-        with NETCDF_LOCK:  # The Dataset may be backed by a netCDF file.
-            return self._source[index].values
+        return values_of(self._source[index])
 
 
 class Store(NamedTuple):
+    """A Dataset or one group of a file. `variables` has its `own`, and the coordinates that it inherits."""
+
+    own: list[Variable]
     variables: Mapping[str, Variable]
     attrs: Mapping[str, Any]
     label: str
+    group: str = ""  # its path, without slashes at the ends
 
     def beside(self, variable: Variable) -> list[Variable]:
         """The other variables that can label this one: their dimensions are its own, or of length one."""
@@ -135,33 +127,69 @@ class Store(NamedTuple):
         ]
 
 
-def dataset_store(dataset: xr.Dataset, label: str) -> Store:
-    variables = {
+def dataset_store(dataset: xr.Dataset, label: str, group: str = "") -> Store:
+    variables: dict[str, Variable] = {
         str(name): _XarrayVariable(str(name), tuple(map(str, variable.dims)), variable, label)
         for name, variable in dataset.variables.items()
     }
-    return Store(variables, dataset.attrs, label)
+    return Store(list(variables.values()), variables, dataset.attrs, label, group)
 
 
 @contextmanager
-def open_store(member: Member) -> Iterator[Store]:
-    """Open netCDF or Zarr data."""
+def open_stores(member: Member) -> Iterator[dict[str, Store]]:
+    """The groups of netCDF or Zarr data by their paths, with the root as ""."""
     if member.kind == "zarr":
-        with _open_zarr(member) as dataset:
-            yield dataset_store(dataset, member.label)
+        yield zarr_stores(member)
         return
-    with NETCDF_LOCK, open_member(member) as file:
-        variables = {
-            name: _NetcdfVariable(name, variable.dimensions, variable, member.label)
-            for name, variable in file.variables.items()
-        }
-        yield Store(variables, file.__dict__, member.label)
+    with reading_member(member) as file:
+        stores = []
+        for group in groups_of(file):
+            path = group.path.strip("/")
+            label = _group_label(member, path)
+            variables: dict[str, Variable] = {
+                name: _NetcdfVariable(name, variable.dimensions, variable, label)
+                for name, variable in group.variables.items()
+            }
+            stores.append(Store(list(variables.values()), variables, group.__dict__, label, path))
+        yield _with_inheritance(stores)
 
 
-def _open_zarr(member: Member) -> xr.Dataset:
+def zarr_stores(member: Member) -> dict[str, Store]:
+    """As `open_stores`. A Zarr store holds nothing open, so these can be kept."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*consolidated metadata")
-            return xr.open_dataset(member.path, engine="zarr", decode_cf=False, cache=False)
+            groups = xr.open_groups(member.path, engine="zarr", decode_cf=False, cache=False)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(member.label, error) from None
+    paths = {path.strip("/."): dataset for path, dataset in groups.items()}
+    return _with_inheritance([dataset_store(paths[p], _group_label(member, p), p) for p in sorted(paths)])
+
+
+def _group_label(member: Member, path: str) -> str:
+    return f"{member.label} (group {path})" if path else member.label
+
+
+def _with_inheritance(stores: list[Store]) -> dict[str, Store]:
+    """As CF has it, a group sees what its parents hold and the coordinates that it names by their paths."""
+    by_path = {f"/{store.group}/{v.name}".replace("//", "/"): v for store in stores for v in store.own}
+    joined: dict[str, Store] = {}
+    for store in stores:  # Parents come first.
+        parent = joined.get(store.group.rpartition("/")[0], store)
+        if parent is not store:
+            sizes = {dim: size for v in store.own for dim, size in zip(v.dims, v.shape, strict=True)}
+            paths = {path for v in store.own for path in v.text("coordinates").split()}
+            linked = (
+                by_path.get(posixpath.normpath(posixpath.join("/", store.group, p))) for p in sorted(paths)
+            )
+            seen = {
+                v.name: v
+                for v in (*parent.variables.values(), *linked)
+                if v and all(sizes.get(dim, size) == size for dim, size in zip(v.dims, v.shape, strict=True))
+            }
+            inherited = {name: v for name, v in seen.items() if name not in store.variables}
+            store = store._replace(
+                variables={**store.variables, **inherited}, attrs={**parent.attrs, **store.attrs}
+            )
+        joined[store.group] = store
+    return joined

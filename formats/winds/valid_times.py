@@ -4,20 +4,17 @@ import math
 import re
 from typing import NamedTuple
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from ...core.exceptions import InputError
-from .quantities import plain
+from ..files.time_units import decode_times, is_time_units, unit_seconds
 from .stores import Store, Variable
 
 MAX_TIMES = 2_000_000
 
-_SECONDS = {"n": 1e-9, "mic": 1e-6, "mil": 1e-3, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _STEP_NAMES = ("step", "lead_time", "leadtime", "prediction_timedelta", "forecast_period", "forecast_hour")
 _START_NAME = re.compile(r"(forecast_)?ref(erence)?_?time\d*|init(ial)?_time.*")
-_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _UNIT = "datetime64[s]"
 
 
@@ -26,15 +23,30 @@ class ValidTimes(NamedTuple):
 
     time: xr.Variable
     lead: xr.Variable
+    bounds: np.ndarray | None = None  # (*time.shape, 2): the period that each field stands for
+
+    @property
+    def period(self) -> np.timedelta64 | None:
+        """The longest of those periods."""
+        lengths = np.empty(0, "timedelta64[s]") if self.bounds is None else np.abs(np.diff(self.bounds))
+        return known.max() if (known := lengths[~np.isnat(lengths)]).size else None
+
+    def centred(self) -> "ValidTimes":
+        """With each time at the middle of its period, where a mean belongs."""
+        if self.bounds is None:
+            return self
+        middle = self.bounds[..., 0] + (self.bounds[..., 1] - self.bounds[..., 0]) // 2
+        return self._replace(time=self.time.copy(data=middle))
 
 
 def find_times(store: Store, variable: Variable) -> ValidTimes | None:
     """None if no time labels the variable."""
-    listed = variable.text("coordinates").split()
+    listed = variable.coordinate_names
     beside = sorted(
         store.beside(variable), key=lambda other: (other.name not in variable.dims, other.name not in listed)
     )
-    clocks = [other for other in beside if _is_clock(other)]
+    ends = {other.text("bounds") for other in beside}
+    clocks = [other for other in beside if other.name not in ends and _is_clock(other)]
     valid = _first(clocks, "valid_time") or _wrf_times(store, variable)
     start = next((clock for clock in clocks if _is_start(clock)), None)
     other = next((clock for clock in clocks if clock is not start and clock is not valid), None)
@@ -53,7 +65,16 @@ def find_times(store: Store, variable: Variable) -> ValidTimes | None:
         return None
     if lead is None or not set(lead.dims) <= set(time.dims):
         lead = time - (began if began is not None and set(began.dims) <= set(time.dims) else time)
-    return ValidTimes(time, lead.set_dims(time.sizes).transpose(*time.dims))
+    return ValidTimes(time, lead.set_dims(time.sizes).transpose(*time.dims), _bounds(store, valid, time))
+
+
+def _bounds(store: Store, clock: Variable | None, time: xr.Variable) -> np.ndarray | None:
+    bounds = clock and store.variables.get(clock.text("bounds") or clock.text("climatology"))
+    if not clock or not bounds or math.prod(bounds.shape) != 2 * time.size:
+        return None
+    ends = _decoded(bounds, bounds if is_time_units(bounds.text("units")) else clock)
+    order = [bounds.dims.index(dim) for dim in time.dims if dim in bounds.dims]
+    return np.moveaxis(ends, order, range(len(order))).reshape(*time.shape, 2)
 
 
 def _first(variables: list[Variable], name: str) -> Variable | None:
@@ -61,7 +82,7 @@ def _first(variables: list[Variable], name: str) -> Variable | None:
 
 
 def _is_clock(variable: Variable) -> bool:
-    if re.search(r"\ssince\s|^day as ", variable.text("units"), re.I):
+    if is_time_units(units := variable.text("units")) or re.search(r"\ssince\s|^day as ", units, re.I):
         return True
     named = "time" in variable.name.lower() or variable.name in ("date", "t")
     if len(variable.dims) > 2 or not (named or variable.dims == (variable.name,)) or 0 in variable.shape:
@@ -109,12 +130,17 @@ def _along(coordinate: Variable, values: np.ndarray, variable: Variable) -> xr.V
 def _dates(clock: Variable, variable: Variable) -> xr.Variable:
     if math.prod(clock.shape[:1] if clock.name == "Times" else clock.shape) > MAX_TIMES:
         raise InputError(f"{clock.label} has more than the limit of {MAX_TIMES:,} times; cut out a period")
+    return _along(clock, _decoded(clock, clock), variable)
+
+
+def _decoded(clock: Variable, with_units: Variable) -> np.ndarray:
+    """To the nearest second. Bounds take their units and calendar from the time that they bound."""
     stored = clock.stored()
     try:
-        if stored.dtype.kind == "M":
-            dates = (stored + np.timedelta64(500, "ms")).astype(_UNIT)
+        if stored.dtype.kind in "iuf":
+            dates = _from_numbers(clock.unpack(stored, np.float64), with_units)
         else:
-            dates = _from_numbers(clock, stored) if stored.dtype.kind in "iuf" else _from_text(stored)
+            dates = _rounded(stored) if stored.dtype.kind == "M" else _from_text(stored)
         if ((dates < np.datetime64("1700")) | (dates > np.datetime64("2250"))).any():
             raise ValueError("they lie outside the years 1700 to 2250")
     except (ValueError, OverflowError, TypeError) as error:
@@ -122,47 +148,39 @@ def _dates(clock: Variable, variable: Variable) -> xr.Variable:
             f"{clock.label}: the times in {clock.name} cannot be read ({error}); "
             "give them CF units such as 'hours since 2021-01-21' in the standard calendar"
         ) from None
-    return _along(clock, np.asarray(dates), variable)
+    return np.asarray(dates)
+
+
+def _rounded(dates: np.ndarray) -> np.ndarray:
+    return (dates + np.timedelta64(500, "ms")).astype(_UNIT)
 
 
 def _from_text(stored: np.ndarray) -> np.ndarray:
     if stored.dtype == "S1":
         stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")[..., 0]
     texts = [item.decode() if isinstance(item, bytes) else str(item) for item in stored.ravel().tolist()]
-    cleaned = [text.strip().replace("_", "T", 1).replace("_", ":").removesuffix("Z") for text in texts]
-    return np.array(cleaned, "datetime64[us]").astype(_UNIT).reshape(stored.shape)
+    return np.array([_from_one_text(text.strip()) for text in texts], _UNIT).reshape(stored.shape)
 
 
-def _from_numbers(clock: Variable, stored: np.ndarray) -> np.ndarray:
-    numbers, units = clock.unpack(stored, np.float64), clock.text("units")
+def _from_one_text(text: str) -> np.ndarray:
+    """A date as text is read like the origin in time units, so that it may have a zone."""
+    if text.lower() in ("", "nat", "nan", "none"):
+        return np.array("NaT", _UNIT)
+    return _rounded(decode_times(np.zeros(()), f"s since {text.replace('_', 'T', 1).replace('_', ':')}"))
+
+
+def _from_numbers(numbers: np.ndarray, clock: Variable) -> np.ndarray:
+    units = clock.text("units")
     written = np.isfinite(numbers) & (numbers > np.iinfo(np.int64).min)
-    dates = np.full(numbers.shape, "NaT", _UNIT)
-    if written.any():
-        calendar = clock.text("calendar").lower() or "standard"
-        dates[written] = _decode(numbers[written], units, calendar)
-    return dates
-
-
-def _decode(numbers: np.ndarray, units: str, calendar: str) -> np.ndarray:
+    dates, counts = np.full(numbers.shape, "NaT", _UNIT), numbers[written]
     if units.startswith("day as "):  # CDO's absolute axis, as in 20210121.25
-        days = np.array(
-            [f"{day // 10000:04}-{day // 100 % 100:02}-{day % 100:02}" for day in numbers.astype(int)]
-        )
-        return days.astype(_UNIT) + _seconds(numbers % 1 * 86400)
-    unit, origin = re.split(r"\s+since\s+", units, maxsplit=1, flags=re.I)
-    seconds = (numbers * _unit_seconds(unit)).round()
-    # In a real calendar one date anchors the rest, even if the origin lies in the Julian one.
-    anchors = seconds[:1] if calendar in _REAL_CALENDARS else seconds
-    dates = _from_text(np.asarray(netCDF4.num2date(anchors, f"seconds since {origin}", calendar)))
-    return dates + _seconds(seconds - anchors)
-
-
-def _unit_seconds(unit: str) -> float:
-    word = {"ms": "mil", "us": "mic"}.get(plain(unit), plain(unit))
-    prefix = next((prefix for prefix in _SECONDS if word.startswith(prefix)), None)
-    if prefix is None or word.startswith("mo"):
-        raise ValueError(f"{unit!r} is not a fixed length of time")
-    return _SECONDS[prefix]
+        days = [f"{day // 10000:04}-{day // 100 % 100:02}-{day % 100:02}" for day in counts.astype(int)]
+        dates[written] = np.array(days, _UNIT) + _seconds(counts % 1 * 86400)
+    else:
+        dates[written] = _rounded(decode_times(counts, units, clock.text("calendar")))
+    if np.isnat(dates[written]).any():
+        raise ValueError("they lie outside the years 1700 to 2250")
+    return dates
 
 
 def _seconds(numbers: np.ndarray) -> np.ndarray:
@@ -174,7 +192,7 @@ def _durations(step: Variable, variable: Variable) -> xr.Variable:
     if stored.dtype.kind == "m":
         return _along(step, stored.astype("timedelta64[s]"), variable)
     try:
-        unit = _unit_seconds(step.text("units") or "hours" * step.name.endswith("hour"))
+        unit = unit_seconds(step.text("units") or "hours" * step.name.endswith("hour"))
     except ValueError as error:
         raise InputError(f"{step.label}: {step.name} cannot be read ({error}); give it units") from None
     return _along(step, _seconds(step.unpack(stored, np.float64) * unit), variable)

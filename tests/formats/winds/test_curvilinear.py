@@ -3,30 +3,13 @@
 import numpy as np
 import pyproj
 import pytest
-import xarray as xr
-from model_winds import START, assert_true_wind, at, era5, saved, true_wind
+from model_winds import START, WRF_DIMS, assert_true_wind, at, era5, saved, true_wind, wrf
 
 from ddmvar.core.exceptions import InputError
 from ddmvar.formats.winds.source import open_winds
 from ddmvar.physics.grid import Grid
 
 LAMBERT = "+proj=lcc +lat_1=30 +lat_2=60 +lat_0=25 +lon_0={} +R=6370000"
-DIMS = ("Time", "south_north", "west_east")
-
-
-def wrf(projection, hours=(0, 1, 2), drift=0.0, stagger=0.0, x0=1e6, start="2021-01-20_18:00:00"):
-    """A 30 km nest away from the central meridian, with winds along its axes."""
-    project = pyproj.Proj(projection)
-    time, y, x = np.meshgrid(hours, 3e4 * np.arange(-20, 21), 3e4 * np.arange(-25, 26), indexing="ij")
-    x = x + x0 + drift * time + stagger * 3e4 * (np.arange(41) % 2)[:, None]
-    longitude, latitude = project(x, y, inverse=True)
-    turn = np.radians(project.get_factors(longitude, latitude).meridian_convergence)
-    east, north = true_wind(time, latitude, longitude)
-    u, v = east * np.cos(turn) - north * np.sin(turn), east * np.sin(turn) + north * np.cos(turn)
-    fields = {"U10": u, "V10": v, "XLAT": latitude, "XLONG": longitude}
-    dataset = xr.Dataset({name: (DIMS, values.astype(np.float32)) for name, values in fields.items()})
-    dataset["Times"] = ("Time", np.char.replace(at(hours).astype("M8[s]").astype("S19"), b"T", b"_"))
-    return dataset.assign_attrs(MAP_PROJ=1, SIMULATION_START_DATE=start)
 
 
 def assert_fills_its_grid(source, hours=1.25, share=0.6):
@@ -97,7 +80,7 @@ def test_attributes_say_whether_winds_follow_the_grid():
     for name, part, standard in zip(
         ("U10", "V10"), compass, ("eastward_wind", "northward_wind"), strict=True
     ):
-        dataset[name] = (DIMS, part, {"standard_name": standard})
+        dataset[name] = (WRF_DIMS, part, {"standard_name": standard})
     assert_fills_its_grid(open_winds(dataset))
 
 

@@ -11,7 +11,7 @@ from model_winds import LONGITUDES, POINTS, START, assert_true_wind, at, era5, s
 from scipy.interpolate import RegularGridInterpolator
 
 from ddmvar.core.exceptions import InputError
-from ddmvar.formats.winds import arrays, mesh, stores
+from ddmvar.formats.winds import array_reader, mesh, stores
 from ddmvar.formats.winds.source import available_fields, open_fields, open_winds
 from ddmvar.physics.grid import Grid
 
@@ -155,7 +155,7 @@ def test_a_run_reads_each_field_once_and_pickles_none(tmp_path, reads):
 
 
 def test_chunks_of_many_times_are_read_in_bounded_blocks(tmp_path, reads, monkeypatch):
-    monkeypatch.setattr(arrays, "READ_AHEAD_BYTES", 3 * 21 * 21 * 4)
+    monkeypatch.setattr(array_reader, "READ_AHEAD_BYTES", 3 * 21 * 21 * 4)
     encoding = {name: {"zlib": True, "chunksizes": (5, 21, 21)} for name in ("u10", "v10")}
     source = open_winds(saved(era5(range(9)), tmp_path / "a.nc", encoding=encoding))
     for hours in range(9):
