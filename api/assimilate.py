@@ -3,11 +3,10 @@
 from typing import Any
 
 from ..core.progress import Progress, silent
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..formats.products.run import Run
 from ..pipeline.configuration import SettingsLike, load_settings
 from ..pipeline.feeds.kinds import KINDS
-from ..pipeline.plan import Sources
 from ..pipeline.running import run_cycles
 
 

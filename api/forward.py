@@ -5,10 +5,9 @@ from typing import Any
 import xarray as xr
 
 from ..core.progress import Progress, silent
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..pipeline.configuration import SettingsLike, load_settings
 from ..pipeline.modelled_ddms import model_level1
-from ..pipeline.plan import Sources
 
 
 def forward(

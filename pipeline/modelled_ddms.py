@@ -17,7 +17,7 @@ from ..core.progress import Progress
 from ..core.tables import Table
 from ..formats.files.atomic import atomic_output, refuse_overwriting
 from ..formats.files.containers import load_dataset, open_dataset
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..formats.level1.archive import Level1Archive
 from ..formats.products.cf import global_attributes, seconds_since_1970
 from ..formats.products.forward import ForwardWriter
@@ -28,7 +28,7 @@ from .configuration import named_files
 from .execution import one_thread
 from .operator_record import operator_attributes, operator_codes, operator_names
 from .operators import make_operator
-from .plan import Sources, analysis_grid, open_background
+from .plan import analysis_grid, open_background
 from .windows import Level1Walk, waves_for
 
 

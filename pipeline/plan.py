@@ -1,10 +1,9 @@
 """What a run will do: its inputs, grid and cycles, checked before anything is written."""
 
 import logging
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Union
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.regions import eastward_width
 from ..core.times import stamp
-from ..formats.files.inputs import PathLike, Source, expand_sources, is_dataset, paths_among
+from ..formats.files.inputs import Source, expand_sources, is_dataset, paths_among
+from ..formats.files.inputs import Sources as Sources
 from ..formats.files.simulated import any_simulated
 from ..formats.level1.archive import Level1Archive
 from ..formats.winds.footprint import Bounds, in_words, intersection
@@ -20,11 +20,6 @@ from ..formats.winds.source import WindSource, open_winds
 from ..physics.grid import Grid
 from .feeds.kinds import KINDS, Feed
 from .windows import Level1Walk, cycle_length, period, reached, window_starts
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-Sources = Union[PathLike, "xr.Dataset", Iterable[Union[PathLike, "xr.Dataset"]]]
 
 LEVEL1 = "level1"  # beside the names in `KINDS`
 

@@ -15,14 +15,14 @@ from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.progress import Progress
 from ..formats.files.fingerprints import Fingerprints
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..formats.products import run_folder
 from ..formats.products.run import Run
 from . import release_0_1
 from .configuration import make_method
 from .cycle_output import Figures
 from .execution import Job, Report, run_here
-from .plan import Plan, Sources, plan_run
+from .plan import Plan, plan_run
 from .provenance import Provenance
 from .resume import Resumption, plan_resumption
 from .summary import assimilated, summarise

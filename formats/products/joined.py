@@ -4,16 +4,19 @@
 threads, and cycles that were written at different times differ in their columns and lists of Level 1 files.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.core import indexing
 
 from ...core.exceptions import InputError
+from ..files.containers import NETCDF_LOCK
 from .run_folder import reading_cycle_file, values_of
 from .tracks import SOURCE_FILES, missing_value
 
@@ -34,7 +37,7 @@ class _Parts:
     def read(self, part: int, name: str, key: tuple[slice, ...]) -> np.ndarray | None:
         """None if that file lacks the variable."""
         path = self.paths[part]
-        with reading_cycle_file(path, self.kind) as file:
+        with _reading(path, self.kind) as file:
             rows = len(file.dimensions[_JOINED_ALONG[self.kind]])
             if rows != self.edges[part + 1] - self.edges[part] or _listed(file) != self.source_files[part]:
                 raise InputError(f"{path} was written again after its run was opened; open the run again")
@@ -69,6 +72,13 @@ class _JoinedArray(xr.backends.BackendArray):
         return values[tuple(slice(None) if isinstance(each, slice) else 0 for each in key)]
 
 
+class _AsOpened(xr.backends.BackendEntrypoint):
+    """Gives a lazy Dataset the ways of an opened file: what was read whole is kept, and can be changed."""
+
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        return filename_or_obj
+
+
 def open_joined(paths: Sequence[Path], kind: str, keeps_folder: object, *, chunked: bool) -> xr.Dataset:
     """The "analysis" or "tracks" files. If `chunked`, arrays are Dask's, with one cycle to a chunk."""
     dimension = _JOINED_ALONG[kind]
@@ -76,7 +86,7 @@ def open_joined(paths: Sequence[Path], kind: str, keeps_folder: object, *, chunk
     axes: dict[str, np.ndarray] = {}
     sizes, listed, headers, times = [], [], [], []
     for path in paths:
-        with reading_cycle_file(path, kind) as file:
+        with _reading(path, kind) as file:
             sizes.append(len(file.dimensions[dimension]))
             listed.append(_listed(file))
             headers.append(file.__dict__)
@@ -99,10 +109,17 @@ def open_joined(paths: Sequence[Path], kind: str, keeps_folder: object, *, chunk
         variables[name] = xr.Variable(dimensions, values, attributes)
     joined = xr.decode_cf(xr.Dataset(variables, attrs=_shared(headers)))
     if not chunked:
-        return joined
+        return xr.open_dataset(joined, engine=_AsOpened)
     # Naming the chunks spares Dask the pickling of every array to find a name.
     token = f"{kind}-{id(parts)}-{hash(tuple((path, path.stat().st_mtime_ns) for path in paths))}"
     return joined.chunk({dimension: tuple(filter(None, sizes)) or (0,)}, token=token)
+
+
+@contextmanager
+def _reading(path: Path, kind: str) -> Iterator[Any]:
+    """Under xarray's lock too, since Dask reads chunks in some threads while `to_netcdf` writes in others."""
+    with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, reading_cycle_file(path, kind) as file:
+        yield file
 
 
 def _listed(file: Any) -> list[str]:

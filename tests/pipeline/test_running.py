@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from cf_checker import assert_cf_compliant
 from small_runs import small_run
 
@@ -97,3 +98,9 @@ def test_threads_can_read_one_run_at_once(scene):
             pool.map(lambda _: float(ddmvar.open_run(folder).tracks.load().analysis_speed.sum()), range(8))
         )
     assert sums == [pytest.approx(sums[0])] * 8 and sums[0] > 0
+
+
+def test_a_lazy_run_can_be_saved_with_xarray(scene, tmp_path):
+    tracks = ddmvar.open_run(small_run(scene).folder).tracks
+    tracks.to_netcdf(tmp_path / "all.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "all.nc").drop_vars("time"), tracks.drop_vars("time"))
