@@ -6,11 +6,14 @@ FOLDERS := cli api calibration evaluation pipeline scatterometer training assimi
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
+	@echo "Making a Python environment in .venv"
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[test,lint]"
+	@echo "Installing ddmvar and its libraries. PyTorch is large, so the first time takes some minutes."
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[test,lint]"
 	touch $@
 
 demo: setup
+	@echo "Simulating a cyclone, analysing it, and writing the results in demo/"
 	$(BIN)/ddmvar demo -o demo
 
 test: setup
@@ -25,7 +28,6 @@ lint: setup
 	MYPYPATH=build/lint $(BIN)/mypy -p ddmvar
 	PYTHONPATH=build/lint $(BIN)/lint-imports --no-cache
 
-# numba does not notice when a function inlined from another file has changed.
 clean:
 	find $(FOLDERS) -name __pycache__ -prune -exec rm -rf {} +
 	rm -rf build

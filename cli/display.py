@@ -1,4 +1,4 @@
-"""What commands print. Figures go to standard output, progress to standard error."""
+"""What commands print. Results go to standard output, progress to standard error."""
 
 import json
 import math
@@ -9,9 +9,9 @@ from typing import Any
 import typer
 
 
-def print_json(figures: Any) -> None:
+def print_json(results: Any) -> None:
     """Print strict JSON: NaN and infinity become null."""
-    typer.echo(json.dumps(_finite(figures), indent=2, default=str))
+    typer.echo(json.dumps(_finite(results), indent=2, default=str))
 
 
 def _finite(value: Any) -> Any:
@@ -68,3 +68,10 @@ def print_yields(yields: Iterable[dict[str, Any]], title: str = "Quality control
         for row in yields
     ]
     print_table(title, ("Reason to reject", "Tested", "Passed", "Yield"), rows)
+
+
+def print_flags(counts: dict[str, int]) -> None:
+    """How many DDMs carry each of the provider's quality flags, the commonest first."""
+    raised = sorted((item for item in counts.items() if item[1]), key=lambda item: -item[1])
+    if raised:
+        print_table("Level 1 quality flags", ("Flag", "DDMs"), [(name, f"{n:,}") for name, n in raised])

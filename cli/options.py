@@ -80,6 +80,12 @@ Antenna = Annotated[Path | None, option(METHOD, "FILE", "Antenna patterns from `
 Calibration = Annotated[
     Path | None, option(METHOD, "FILE", "Corrections to the operator from `ddmvar fit calibration`.")
 ]
+SlopeLaw = Annotated[
+    Path | None, option(METHOD, "FILE", "Slope variance by wind speed, as CSV; Katzberg's law if left out.")
+]
+Bandwidth = Annotated[
+    float | None, option(METHOD, "MHZ", "Of the receiver's front end; an ideal receiver if left out.")
+]
 
 OutputFile = Annotated[Path, option(OUTPUT, "FILE", "File to write.", "--output", "-o")]
 OutputFolder = Annotated[Path, option(OUTPUT, "FOLDER", "Folder to write in.", "--output", "-o")]

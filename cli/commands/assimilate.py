@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import options
-from ..display import print_json, print_table, print_yields, progress_bar
+from ..display import print_flags, print_json, print_table, print_yields, progress_bar
 from ..options import INPUT, OUTPUT, RUNNING, option
 
 app = typer.Typer()
@@ -29,6 +29,8 @@ def assimilate(
     model: options.Model = None,
     antenna: options.Antenna = None,
     calibration: options.Calibration = None,
+    slope_law: options.SlopeLaw = None,
+    bandwidth: options.Bandwidth = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
@@ -41,11 +43,14 @@ def assimilate(
     workers: Annotated[int, option(RUNNING, "N", "Local processes.", min=1)] = 1,
     scheduler: Annotated[str | None, option(RUNNING, "ADDRESS", "A Dask cluster to run on.")] = None,
     overwrite: Annotated[
-        bool, option(OUTPUT, None, "Replace another run in the folder.", "--overwrite")
+        bool, option(OUTPUT, None, "Delete the folder's cycles and start afresh.", "--overwrite")
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Analyse the 10 m wind, cycle by cycle. The same command again resumes."""
+    """Analyse the 10 m wind, cycle by cycle.
+
+    The same command again does only what is new, changed or had problems.
+    """
     cycle_minutes = options.cycle_minutes(cycle)
     from ...api import assimilate as analysis
 
@@ -65,6 +70,8 @@ def assimilate(
             model=model,
             antenna=antenna,
             calibration=calibration,
+            slope_law=slope_law,
+            bandwidth=bandwidth,
             preset=preset,
             cycle_minutes=cycle_minutes,
             start=start,
@@ -83,12 +90,19 @@ def assimilate(
 def _print_summary(summary: dict[str, Any]) -> None:
     if summary["ddms"]:
         print_yields(summary["yields"])
+        print_flags(summary.get("flags", {}))
     rows = [
         ("Cycles already done", summary["resumed_cycles"]),
+        *((f"Cycles redone: {why}", len(times)) for why, times in summary.get("redone", {}).items()),
         ("Cycles failed", len(summary["failed_cycles"])),
         ("DDMs assimilated", f"{summary['assimilated']:,}"),
         *((f"  by the {name}", f"{count:,}") for name, count in summary["served"].items() if count),
         *((f"Observations: {name}", f"{count:,}") for name, count in summary["other_observations"].items()),
+        *(
+            (f"Rejected: {name}", f"{count:,}")
+            for name, count in summary.get("rejected_observations", {}).items()
+            if count
+        ),
     ]
     if audit := summary["audit"]:
         rows.append((f"Emulator error in {audit['checked']:,} checks, RMS", f"{audit['rms_error']:.2%}"))

@@ -22,6 +22,8 @@ def compare(
     model: options.Model = None,
     antenna: options.Antenna = None,
     calibration: options.Calibration = None,
+    slope_law: options.SlopeLaw = None,
+    bandwidth: options.Bandwidth = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
@@ -37,7 +39,6 @@ def compare(
     """Compare the emulator with the physics, on random cases or on your files with both analyses."""
     from ...api import compare as comparison
 
-    changes = {"model": model, "antenna": antenna, "preset": preset, "u_var": u_var, "v_var": v_var}
     with progress_bar("Comparing") as progress:
         metrics = comparison.compare(
             level1 or None,
@@ -49,11 +50,17 @@ def compare(
             overwrite=overwrite,
             progress=progress,
             calibration=calibration,
+            slope_law=slope_law,
+            bandwidth=bandwidth,
             cycle_minutes=options.cycle_minutes(cycle),
             start=start,
             end=end,
             region=region,
-            **changes,
+            preset=preset,
+            model=model,
+            antenna=antenna,
+            u_var=u_var,
+            v_var=v_var,
         )
     if as_json:
         print_json(metrics)

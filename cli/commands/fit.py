@@ -88,20 +88,20 @@ def covariance(
             v_var=v_var,
             progress=progress,
         )
-    figures = {
+    results = {
         name: fitted[name].values.tolist()
         for name in ("thermal_variance", "wind_range", "interval", "p", "q")
     }
     specular = fitted.sel(delay=0, doppler=0)
     rows = [
-        ("Winds (m/s)", "{:.1f} to {:.1f}".format(*figures["wind_range"])),
-        ("Seconds between DDMs", f"{figures['interval']:g}"),
-        ("Thermal noise (W)", f"{figures['thermal_variance'] ** 0.5:.3g}"),
+        ("Winds (m/s)", "{:.1f} to {:.1f}".format(*results["wind_range"])),
+        ("Seconds between DDMs", f"{results['interval']:g}"),
+        ("Thermal noise (W)", f"{results['thermal_variance'] ** 0.5:.3g}"),
         ("Specular bin: exponent Q", f"{specular.q.item():.2f}"),
         ("Specular bin: speckle at 1e-17 W", f"{specular.p.item() * 1e-17 ** (specular.q.item() - 1):.1%}"),
     ]
     table = ("DDM error model", ("Batches", f"{fitted.batches:,}"), rows)
-    _finish(fitted.attrs, {"batches": fitted.batches} | figures, as_json, table)
+    _finish(fitted.attrs, {"batches": fitted.batches} | results, as_json, table)
 
 
 @fit.command(epilog='Example: ddmvar fit structure "ascat/*.nc" -o structure.nc')
@@ -135,15 +135,15 @@ def structure(
             v_var=v_var,
             progress=progress,
         )
-    figures = fitted.attrs
-    if figures["caveat"]:
-        typer.echo(f"warning: {figures['caveat']}", err=True)
+    results = fitted.attrs
+    if results["caveat"]:
+        typer.echo(f"warning: {results['caveat']}", err=True)
     if as_json:
-        print_json(figures)
+        print_json(results)
         return
 
     def shown(name: str, digits: int) -> str:
-        return f"{figures[name]:.{digits}f}" if math.isfinite(figures[name]) else "-"
+        return f"{results[name]:.{digits}f}" if math.isfinite(results[name]) else "-"
 
     rows = [
         ("Stream function length (km)", shown("stream_length_km", 0), shown("stream_length_error_km", 0)),
@@ -155,8 +155,8 @@ def structure(
         ("Divergent share", shown("divergent_share", 3), shown("divergent_share_error", 3)),
         ("Departures per component (m/s)", shown("standard_deviation", 2), ""),
         ("Cut-off (km)", f"{shown('cutoff_start_km', 0)} to {shown('cutoff_end_km', 0)}", ""),
-        ("Cells", f"{figures['cells']:,}", ""),
-        ("Swaths", figures["swaths"], ""),
+        ("Cells", f"{results['cells']:,}", ""),
+        ("Swaths", results["swaths"], ""),
     ]
     print_table("Structure functions", ("", "Value", "Standard error"), rows)
 
@@ -166,11 +166,11 @@ def _decibels(error: float) -> str:
 
 
 def _finish(
-    attributes: dict[str, Any], figures: dict[str, Any], as_json: bool, table: tuple[str, Any, Any]
+    attributes: dict[str, Any], results: dict[str, Any], as_json: bool, table: tuple[str, Any, Any]
 ) -> None:
     simulated, problems = bool(attributes["simulated"]), attributes["problems"].splitlines()
     if as_json:
-        print_json(figures | {"simulated": simulated, "problems": problems})
+        print_json(results | {"simulated": simulated, "problems": problems})
     else:
         print_table(table[0] + " (simulated data)" * simulated, *table[1:])
     if problems:

@@ -1,6 +1,6 @@
 """`ddmvar forward`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,6 +25,8 @@ def forward(
     model: options.Model = None,
     antenna: options.Antenna = None,
     calibration: options.Calibration = None,
+    slope_law: options.SlopeLaw = None,
+    bandwidth: options.Bandwidth = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
@@ -35,8 +37,6 @@ def forward(
     """Model a file's DDMs from background winds, and compare the measured ones with them."""
     from ...api import forward as modelling
 
-    files: dict[str, Any] = {"model": model, "antenna": antenna, "calibration": calibration}
-    limits: dict[str, Any] = {"start": start, "end": end, "region": region, "u_var": u_var, "v_var": v_var}
     with progress_bar("Cycles") as progress:
         result = modelling.forward(
             level1,
@@ -47,7 +47,16 @@ def forward(
             progress=progress,
             preset=preset,
             operator=operator,
-            **files | limits,
+            model=model,
+            antenna=antenna,
+            calibration=calibration,
+            slope_law=slope_law,
+            bandwidth=bandwidth,
+            start=start,
+            end=end,
+            region=region,
+            u_var=u_var,
+            v_var=v_var,
         )
     with result:
         names = ("id", "count", "power_difference", "correlation", "excess_power")

@@ -59,6 +59,8 @@ def tune(
     model: options.Model = None,
     antenna: options.Antenna = None,
     calibration: options.Calibration = None,
+    slope_law: options.SlopeLaw = None,
+    bandwidth: options.Bandwidth = None,
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
@@ -70,7 +72,7 @@ def tune(
     from ...api import tune as tuning
 
     with progress_bar("Analyses") as progress:
-        figures = tuning.tune(
+        results = tuning.tune(
             level1 or [],
             background or [],
             output,
@@ -86,6 +88,8 @@ def tune(
             model=model,
             antenna=antenna,
             calibration=calibration,
+            slope_law=slope_law,
+            bandwidth=bandwidth,
             preset=preset,
             cycle_minutes=options.cycle_minutes(cycle),
             start=start,
@@ -94,8 +98,8 @@ def tune(
             u_var=u_var,
             v_var=v_var,
         ).as_dict()
-    (print_json if as_json else _print_tables)(figures)
-    if figures["problems"]:
+    (print_json if as_json else _print_tables)(results)
+    if results["problems"]:
         raise typer.Exit(1)
 
 
@@ -106,40 +110,40 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
         raise typer.BadParameter(f"{text!r} is not a list of numbers like 1/4,1,4", param_hint=flag) from None
 
 
-def _print_tables(figures: dict[str, Any]) -> None:
-    note = " (simulated data)" * figures["simulated"]
-    _print_diagnostics(figures["trials"], note)
-    if best := figures["best"]:
-        _print_scores(figures, note)
+def _print_tables(results: dict[str, Any]) -> None:
+    note = " (simulated data)" * results["simulated"]
+    _print_diagnostics(results["trials"], note)
+    if best := results["best"]:
+        _print_scores(results, note)
         typer.echo("Best: error model {}, weight {}, constraint weights {}".format(*_tried(best)))
 
 
 def _print_diagnostics(trials: list[dict[str, Any]], note: str) -> None:
-    def both(errors: dict[str, Any], kind: str) -> str:
-        return f"{_shown(errors[f'{kind}_diagnosed'], 2)} ({_shown(errors[f'{kind}_assumed'], 2)})"
+    def both(diagnosis: dict[str, Any], kind: str) -> str:
+        return f"{_shown(diagnosis[f'{kind}_diagnosed'], 2)} ({_shown(diagnosis[f'{kind}_assumed'], 2)})"
 
     rows = []
     for trial in trials:
-        errors = trial["desroziers"]
-        ratio = _shown(errors["bin_error_ratio"], 2)
+        diagnosis = trial["desroziers"]
+        ratio = _shown(diagnosis["bin_error_ratio"], 2)
         rows.append((*_tried(trial), both(errors, "observation"), both(errors, "background"), ratio))
     title = f"Errors by Desroziers' method (and as assumed), m/s{note}"
     print_table(title, (*_TRIED, "DDM", "Background", "Bins"), rows)
 
 
-def _print_scores(figures: dict[str, Any], note: str) -> None:
-    before = figures["background"]
+def _print_scores(results: dict[str, Any], note: str) -> None:
+    before = results["background"]
     rows: list[tuple[str, ...]] = [
         ("background", "", "", _shown(before["specular"]["bias"]), _shown(before["specular"]["rmsd"]), "")
     ]
-    for trial in figures["trials"]:
+    for trial in results["trials"]:
         score = trial["scores"]["specular"]
         change = " to ".join(map(_shown, score["rmsd_change_interval"]))
         rows.append((*_tried(trial), _shown(score["bias"]), _shown(score["rmsd"]), change))
     title = f"Wind speed at {before['specular']['count']:,} specular points, m/s{note}"
     print_table(title, (*_TRIED, "Bias", "RMSD", "Change (95 %)"), rows)
     rows = [("background", "", *(_shown(score["rmsd"]) for score in before.values()))]
-    for trial in figures["best_by_error_model"]:
+    for trial in results["best_by_error_model"]:
         rows.append((*_tried(trial)[:2], *(_shown(score["rmsd"]) for score in trial["scores"].values())))
     header = (*_TRIED[:2], "Specular", "80 km swath", "120 km swath")
     print_table(f"RMSD at each model's best weight, m/s{note}", header, rows)

@@ -21,7 +21,7 @@ class _Differences:
         self.squares += float(np.square(differences[counted], dtype=float).sum())
         self.largest = max(self.largest, float(np.abs(differences[np.isfinite(differences)]).max(initial=0)))
 
-    def figures(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Any]:
         rms = math.sqrt(self.squares / self.count) if self.count else None
         return {"count": self.count, "rms": rms, "largest": self.largest}
 
@@ -66,9 +66,9 @@ class AnalysisDifference:
         self._tracks.add((emulator.analysis_speed.values - physics.analysis_speed.values)[used], used[used])
         self._disputed += int((first != second).sum())
 
-    def figures(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Any]:
         return {
-            "specular_points": self._tracks.figures(),
-            "grid": self._grid.figures() | {"increment_above": _CHANGED},
+            "specular_points": self._tracks.metrics(),
+            "grid": self._grid.metrics() | {"increment_above": _CHANGED},
             "assimilated_by_one_only": self._disputed,
         }

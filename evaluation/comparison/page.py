@@ -1,17 +1,13 @@
 """The comparison as a report. Every number in it is also in the metrics."""
 
-from typing import Any
-
 import numpy as np
 
 from ...training.winds import KINDS
 from ..report import Report
 from .analyses import CycleSpeeds
-from .pictures import analyses_figure, case_figure, classes_figure
-from .study import MEASURES, Study
+from .figures import analyses_figure, case_figure, classes_figure
+from .study import MEASURES, Metrics, Study
 from .timing import TASKS
-
-Metrics = dict[str, Any]
 
 _SPREAD = ("Median", "99th percentile", "Worst")
 

@@ -26,7 +26,7 @@ CLASSES = {
 _WORST = 8
 _TIMED = 2048  # DDMs
 
-Figures = dict[str, Any]
+Metrics = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Study:
         incidence = np.degrees(np.arccos(np.minimum(errors.traits[:, TRAITS.index("cos_incidence")], 1)))
         return cls(operator, blocks, errors, conditions | {"incidence": incidence})
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         """Plain numbers for JSON. Errors are fractions, and None where there is no case."""
         everyone, kind = np.ones(len(self.errors), bool), self.conditions["kind"]
         return self._group(everyone) | {
@@ -73,7 +73,7 @@ class Study:
         cases = np.flatnonzero(chosen & np.isfinite(self.errors.ddm))
         return cases[np.argsort(self.errors.ddm[cases])]
 
-    def describe(self, case: int) -> Figures:
+    def describe(self, case: int) -> Metrics:
         numbers = self.conditions | {name: getattr(self.errors, name) for name in MEASURES}
         return {name: float(values[case]) for name, values in numbers.items()} | {
             "kind": KINDS[self.conditions["kind"][case]]
@@ -86,7 +86,7 @@ class Study:
             case -= len(block)
         raise IndexError("no such case")
 
-    def timings(self) -> Figures | None:
+    def timings(self) -> Metrics | None:
         """Microseconds a DDM by task and operator, on cases that the emulator serves; None if none."""
         served = np.split(self.errors.trusted, np.cumsum([len(block) for block in self.blocks])[:-1])
         block, kept = max(zip(self.blocks, served, strict=True), key=lambda pair: pair[1].sum())
@@ -102,14 +102,14 @@ class Study:
             operators, cases.geometry[np.resize(rows, _TIMED)], grid, speed, repeats=3
         )
 
-    def _classes(self, name: str) -> list[Figures]:
+    def _classes(self, name: str) -> list[Metrics]:
         values, classes = self.conditions[name], []
         for low, high in pairwise((*CLASSES[name][1], np.inf)):
             if (members := (values >= low) & (values < high)).any():
                 classes.append({"from": low, "to": high if high < np.inf else None} | self._group(members))
         return classes
 
-    def _group(self, members: np.ndarray) -> Figures:
+    def _group(self, members: np.ndarray) -> Metrics:
         errors = self.errors[members]
         return {
             "count": len(errors),
@@ -119,7 +119,7 @@ class Study:
         }
 
 
-def _spreads(errors: CaseErrors) -> Figures | None:
+def _spreads(errors: CaseErrors) -> Metrics | None:
     return {name: spread(getattr(errors, name)).model_dump() for name in MEASURES} if len(errors) else None
 
 

@@ -1,0 +1,103 @@
+"""A whole comparison: the operators on single DDMs, their two analyses, and the files that report it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...assimilation.diagnostics.audit import TOLERATED_SHARE
+from ...assimilation.settings import Settings
+from ...core.progress import Progress
+from ...emulator.model_file import SHIPPED
+from ...emulator.operator import EmulatorOperator
+from ...formats.products.run import Run
+from ...formats.products.run_folder import cycle_files, write_record
+from ...pipeline.operators import load_antenna
+from ...pipeline.plan import Plan
+from .analyses import AnalysisDifference
+from .cases import cases_from_files, random_cases
+from .page import comparison_report
+from .study import Study
+
+REPORT, METRICS = "report.html", "metrics.json"
+OPERATORS = ("physics", "emulator")
+
+
+def compare_operators(
+    settings: Settings,
+    plan: Plan | None,
+    analyse: Callable[[str], Run],
+    folder: Path,
+    *,
+    count: int,
+    seed: int,
+    progress: Progress,
+) -> dict[str, Any]:
+    """Write the report and the metrics in `folder`, and return the metrics.
+
+    Without a `plan` the cases are made up. With one, `analyse` is asked for each operator's run.
+    """
+    operator, random = EmulatorOperator(settings.model, load_antenna(settings)), np.random.default_rng(seed)
+    operator.require_fit(settings.grid_step)
+    cases = (
+        cases_from_files(plan, operator, count, random)
+        if plan
+        else random_cases(operator, count, seed, settings.grid_step)
+    )
+    study = Study.of(operator, cases, random, lambda done: progress(done, count, "cases"))
+    metrics: dict[str, Any] = {
+        "model": _describe_model(operator),
+        "source": _describe_source(plan),
+        "seed": int(seed),
+        "cases": study.metrics(),
+        "microseconds_per_ddm": study.timings(),
+        "analyses": None,
+    }
+    difference, problems = AnalysisDifference(), []
+    if plan:
+        runs = [analyse(name) for name in OPERATORS]
+        metrics["analyses"] = _compare_runs(runs, difference)
+        problems = list(dict.fromkeys(problem for run in runs for problem in run.summary["problems"]))
+    metrics |= {"problems": problems, "warnings": _warnings(study)}
+    comparison_report(metrics, study, difference.worst).write(folder / REPORT)
+    write_record(folder / METRICS, "comparison", metrics)
+    return metrics
+
+
+def _compare_runs(runs: list[Run], difference: AnalysisDifference) -> dict[str, Any]:
+    """Over the cycles that both runs finished."""
+    for kind, add in (("analysis", difference.add_grids), ("tracks", difference.add_tracks)):
+        names = [{path.name for path in cycle_files(run.folder, kind)} for run in runs]
+        for name in sorted(set.intersection(*names)):
+            physics, emulator = (xr.load_dataset(run.folder / name, engine="netcdf4") for run in runs)
+            add(physics, emulator)
+    summary = runs[1].summary
+    return difference.metrics() | {
+        "assimilated": summary["assimilated"],
+        "fallback_share": summary["served"].get("physics", 0) / max(summary["assimilated"], 1),
+    }
+
+
+def _describe_model(operator: EmulatorOperator) -> dict[str, Any]:
+    name = "the shipped one" if operator.model.name == str(SHIPPED) else Path(operator.model.name).name
+    return {"name": name, "sha256": operator.model_hash, "stated_error": operator.stated_error}
+
+
+def _describe_source(plan: Plan | None) -> dict[str, Any] | None:
+    if plan is None or plan.archive is None:
+        return None
+    names = [Path(name).name for name in plan.archive.names]
+    return {"level1": names, "background": Path(plan.winds.label).name, "simulated": plan.archive.simulated}
+
+
+def _warnings(study: Study) -> list[str]:
+    served = study.errors.ddm[study.errors.trusted]
+    if not len(served):
+        return ["The emulator serves none of these cases. Train a model on pairs from these files."]
+    if (share := np.mean(served > study.operator.stated_error)) > TOLERATED_SHARE:
+        return [
+            f"{share:.0%} of the emulated DDMs are further from the physics than the model's stated error."
+        ]
+    return []

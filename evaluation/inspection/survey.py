@@ -1,0 +1,89 @@
+"""Going through the files that a user names, so that a bad one costs only its own entry."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ...core.exceptions import InputError
+from ...core.progress import Progress
+from ...formats.files.inputs import PathLike, expand_inputs
+from ...formats.level1.describe import describe_level1
+from ...formats.winds.describe import describe_winds
+from .file_facts import DESCRIBERS, Facts
+from .file_kinds import LEVEL1, WINDS, is_run_folder, kind_of
+from .level1_yields import YieldCounter
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """One file or run folder."""
+
+    path: Path
+    kind: str | None
+    """What it is or most resembles, like "CYGNSS Level 1"; None if it resembles nothing."""
+    facts: Facts = field(default_factory=dict)
+    """Plain values, which depend on the kind."""
+    problem: str | None = None
+    """Why it cannot be used, and the remedy."""
+
+    @property
+    def usable(self) -> bool:
+        return self.problem is None
+
+
+def survey(items: list[PathLike], counter: YieldCounter, progress: Progress) -> list[Inspection]:
+    """An entry for each file or run behind the files, folders and globs."""
+    found = {path.resolve(): (path, problem) for item in items for path, problem in _expand(item)}
+    results = []
+    for path, problem in found.values():
+        results.append(Inspection(path, None, problem=problem) if problem else _inspect(path, counter))
+        progress(len(results), len(found))
+    halves = [result for result in results if result.kind == WINDS and result.facts.get("needs")]
+    return [_checked_half(result, halves) if result in halves else result for result in results]
+
+
+def _checked_half(half: Inspection, halves: list[Inspection]) -> Inspection:
+    """A file with one wind component is usable only if the other was named too."""
+    facts = half.facts
+    if any(
+        other.facts["needs"] != facts["needs"] and other.facts["bounds"] == facts["bounds"]
+        for other in halves
+    ):
+        return half
+    problem = (
+        f"{half.path} has only one wind component ({facts['variables'][0]}); name {facts['needs']} as well"
+    )
+    return replace(half, problem=problem)
+
+
+def _expand(item: PathLike) -> Iterator[tuple[Path, str | None]]:
+    """A run folder stands for the thousands of files in it, unless they are named or matched themselves."""
+    path = Path(item)
+    if is_run_folder(path):
+        yield path, None
+        return
+    try:
+        for found in expand_inputs(item):
+            whole = is_run_folder(found.parent) and not found.absolute().match(str(path.absolute()))
+            yield found.parent if whole and not path.is_file() else found, None
+    except (InputError, OSError) as error:
+        yield path, str(error)
+
+
+def _inspect(path: Path, counter: YieldCounter) -> Inspection:
+    kind = None
+    try:
+        kind = kind_of(path)
+        if kind == LEVEL1:
+            facts = describe_level1(path) | counter.count(path)
+        elif kind == WINDS:
+            facts = describe_winds(path, counter.settings.u_var, counter.settings.v_var)
+        else:
+            facts = DESCRIBERS[kind](path)
+    except InputError as error:
+        return Inspection(path, kind, problem=" ".join(str(error).splitlines()))
+    except OSError as error:
+        return Inspection(
+            path, kind, problem=f"{path} cannot be read ({error.strerror or error}); check the file"
+        )
+    return Inspection(path, kind, {name: value for name, value in facts.items() if name != "kind"})

@@ -1,0 +1,153 @@
+"""What release 0.1 promised: its names, its import paths, and the files that it wrote."""
+
+import importlib
+import inspect
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import ddmvar
+
+# What the modules named in the released manual held, with the arguments that each took.
+IMPORT_PATHS = {
+    "emulator.module:DdmEmulator": "model antenna",
+    "emulator.module:DdmEmulator.forward": "geometry grid speed",
+    "emulator.module:DdmEmulator.trusted": "geometry grid speed",
+    "formats.level1.archive:Level1Archive": "granules problems skip_bad",
+    "formats.level1.archive:Level1Archive.open": "inputs skip_bad geometry_only",
+    "formats.level1.archive:Level1Archive.read": "start end",
+    "formats.level1.archive:Level1Archive.read_power": "records",
+    "formats.level1.archive:Level1Archive.read_variable": "name records",
+    "formats.level1.archive:Level1Archive.close": "",
+    "formats.level1.archive:no_records": "",
+    "physics.grid:Grid": "south west step rows columns",
+    "physics.grid:Grid.within": "south north west east step",
+    "physics.grid:Grid.locate": "latitude longitude",
+    "physics.grid:Grid.stencil": "latitude longitude",
+    "physics.grid:Grid.interpolate": "field latitude longitude",
+    "physics.observations:Geometry": "sc_pos sc_vel tx_pos tx_vel sp_pos attitude eirp rx_gain fresnel "
+    "sp_row sp_col delay_resolution doppler_resolution prn spacecraft antenna",
+    "physics.observations:Geometry.of": "values",
+    "physics.observations:Records": "time latitude longitude incidence snr flagged interval source sample "
+    "channel geometry",
+    "physics.protocol:Linearisation.tangent": "change",
+    "physics.protocol:Linearisation.adjoint": "weights",
+    "physics.protocol:Linearisation.jacobian": "",
+    "physics.protocol:Batch.power": "speed",
+    "physics.protocol:Batch.linearise": "speed",
+    "physics.protocol:DdmOperator.prepare": "geometry grid speed",
+    "physics.protocol:DdmOperator.batches": "geometry grid speed",
+    "physics.protocol:DdmOperator.power": "geometry grid speed",
+    "physics.protocol:DdmOperator.linearise": "geometry grid speed",
+    "assimilation.interfaces:Quadratic": "cost wind_gradient curvature parameter_gradient",
+    "assimilation.interfaces:ObservationTerm.linearise": "wind parameters",
+    "assimilation.interfaces:BackgroundError.among": "nodes",
+    "assimilation.interfaces:BackgroundError.spread": "nodes weights field",
+}
+
+
+@pytest.fixture(scope="module")
+def released(data):
+    return data / "released" / "6dcf37b"
+
+
+@pytest.fixture(scope="module")
+def analyse(released):
+    """The analysis speeds of the released scene's first cycle, with some settings changed."""
+
+    def speeds(background=released / "scene/background.nc", **changes):
+        changes = {"operator": "physics", "preset": "joint", "end": "2021-01-21T01:20"} | changes
+        run = ddmvar.assimilate(released / "scene/cyg*.nc", background, grids=False, **changes)
+        assert run.summary["assimilated"] > 0 and not run.summary["problems"]
+        return run.tracks.analysis_speed.values
+
+    return speeds
+
+
+def test_every_line_of_the_interface_is_still_printed(released, capsys):
+    runpy.run_path(str(released.parent / "interface.py"))
+    printed = set(capsys.readouterr().out.splitlines())
+    assert [
+        line for line in (released / "interface.txt").read_text().splitlines() if line not in printed
+    ] == []
+
+
+@pytest.mark.parametrize("path", IMPORT_PATHS)
+def test_released_import_paths_take_the_same_arguments(path):
+    module, name = path.split(":")
+    thing = importlib.import_module(f"ddmvar.{module}")
+    for part in name.split("."):
+        thing = getattr(thing, part)
+    parameters = [each for each in inspect.signature(thing).parameters.values() if each.name != "self"]
+    then = IMPORT_PATHS[path].split()
+    assert [each.name for each in parameters[: len(then)]] == then
+    for added in parameters[len(then) :]:
+        assert added.default is not added.empty or added.kind in (added.VAR_POSITIONAL, added.VAR_KEYWORD)
+
+
+def test_every_stored_file_is_recognised(released):
+    files = [path for path in released.rglob("*") if path.is_file() and path.suffix not in (".txt", ".csv")]
+    results = ddmvar.inspect([*files, released / "run", released / "run_paper"])
+    assert len(results) == len(files) + 2 and [result.problem for result in results if result.problem] == []
+
+
+@pytest.mark.parametrize("name", ["run", "run_paper"])
+def test_stored_runs_open_whole_and_are_scored(released, name):
+    run = ddmvar.open_run(released / name)
+    stored = xr.concat(
+        [xr.load_dataset(path) for path in sorted(run.folder.glob("tracks_*"))], "obs", data_vars="minimal"
+    )
+    for variable in stored.variables:
+        np.testing.assert_array_equal(run.tracks[variable], stored[variable])
+    assert run.summary["assimilated"] == (stored.qc == 0).sum()
+    speed = ddmvar.verify(run, truth=released / "scene/truth.nc").scores["speed"]["specular"]
+    assert speed["analysis"].rmsd < speed["background"].rmsd
+
+
+def test_a_stored_run_is_drawn(released, tmp_path):
+    assert ddmvar.open_run(released / "run").analysis.sizes["time"] == 2
+    ddmvar.plot.map(released / "run", tmp_path / "map.png")
+    assert (tmp_path / "map.png").stat().st_size
+
+
+def test_stored_settings_give_the_stored_run(released):
+    settings = ddmvar.load_settings(released / "settings.toml", preset="joint")
+    run = ddmvar.assimilate(released / "scene/cyg*.nc", released / "scene/background.nc", settings=settings)
+    stored = ddmvar.open_run(released / "run").tracks
+    np.testing.assert_array_equal(run.tracks.qc, stored.qc)
+    np.testing.assert_allclose(run.tracks.analysis_speed, stored.analysis_speed, atol=0.01)
+
+
+def test_the_paper_preset_gives_the_stored_run(released, analyse):
+    stored = xr.load_dataset(released / "run_paper/tracks_20210121T0110.nc")
+    np.testing.assert_allclose(analyse(preset="paper"), stored.analysis_speed, atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["antenna", "covariance", "structure", "model", "erastar"])
+def test_stored_files_serve_an_analysis(released, analyse, name):
+    path = released / f"{name}.nc"
+    changes = {
+        "antenna": {"antenna": path},
+        "covariance": {"ddm": {"error_model": "model", "coefficients": path}},
+        "structure": {"background_error": {"model": "fitted", "functions": path}},
+        "model": {"operator": "emulator", "model": path.with_suffix(".safetensors")},
+        "erastar": {"background": path},
+    }[name]
+    change = np.sqrt(np.nanmean((analyse(**changes) - analyse()) ** 2))
+    assert change < 1.5 and (change > 0 or name == "antenna")  # That scene's antennas are flat.
+
+
+def test_stored_ambiguities_give_the_stored_selection(released):
+    stored = ddmvar.read_scatterometer(released / "selected.nc")
+    selected = ddmvar.select_ambiguities(released / "ambiguities.nc")
+    assert stored.usable.all()
+    np.testing.assert_allclose(selected[["u", "v"]].to_array(), stored[["u", "v"]].to_array(), atol=0.01)
+
+
+def test_stored_pairs_and_checkpoint_serve_training(released, tmp_path):
+    shutil.copytree(released / "model_training", tmp_path / "model_training")
+    trained = ddmvar.train(tmp_path / "model.safetensors", released / "pairs.nc", resume=True, epochs=2)
+    assert ddmvar.inspect(trained.path)[0].facts["training"]["epochs"] == 2
