@@ -10,6 +10,7 @@ from .api.fit_structure import fit_structure as fit_structure
 from .api.forward import forward as forward
 from .api.inspect import inspect as inspect
 from .api.invert_backscatter import invert_backscatter as invert_backscatter
+from .api.open_run import open_run as open_run
 from .api.plot import plot as plot
 from .api.read_scatterometer import read_scatterometer as read_scatterometer
 from .api.select_ambiguities import select_ambiguities as select_ambiguities
@@ -21,7 +22,6 @@ from .api.verify import verify as verify
 from .assimilation.settings import Settings as Settings
 from .core.exceptions import InputError as InputError
 from .formats.products.run import Run as Run
-from .formats.products.run import open_run as open_run
 from .pipeline.configuration import load_settings as load_settings
 from .pipeline.configuration import save_settings as save_settings
 

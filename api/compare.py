@@ -9,10 +9,10 @@ from ..evaluation.comparison.metrics import METRICS as METRICS
 from ..evaluation.comparison.metrics import REPORT as REPORT
 from ..evaluation.comparison.metrics import compare_operators
 from ..evaluation.comparison.study import MEASURES as MEASURES
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..formats.products.run import Run
 from ..pipeline.configuration import SettingsLike, load_settings
-from ..pipeline.plan import Sources, plan_run
+from ..pipeline.plan import plan_run
 from .assimilate import assimilate
 
 _MAX_CASES = 1_000_000

@@ -5,11 +5,8 @@ import xarray as xr
 from ..calibration.antenna.fitting import fit_patterns
 from ..core.progress import Progress, silent
 from ..core.times import TimeLike
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..pipeline.configuration import load_settings
-from ..pipeline.plan import Sources
-
-_READ_MINUTES = 60
 
 
 def fit_antenna(
@@ -26,5 +23,5 @@ def fit_antenna(
     Gives `gain` (dBi, NaN where nothing was sampled), and its errors in dB. Files that cannot be read
     are logged and listed in the attribute `problems`.
     """
-    settings = load_settings(start=start, end=end, cycle_minutes=_READ_MINUTES)
+    settings = load_settings(start=start, end=end)
     return fit_patterns(level1, output, settings, progress)

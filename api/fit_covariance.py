@@ -7,9 +7,9 @@ from ..core.exceptions import InputError
 from ..core.progress import Progress, silent
 from ..core.regions import RegionLike
 from ..core.times import TimeLike
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..pipeline.configuration import load_settings
-from ..pipeline.plan import Sources, plan_run
+from ..pipeline.plan import plan_run
 
 
 def fit_covariance(

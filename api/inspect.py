@@ -7,9 +7,8 @@ from ..core.exceptions import InputError
 from ..core.progress import Progress, silent
 from ..evaluation.inspection.level1_yields import YieldCounter
 from ..evaluation.inspection.survey import Inspection, survey
-from ..formats.files.inputs import Inputs
+from ..formats.files.inputs import Inputs, Sources
 from ..pipeline.configuration import SettingsLike, load_settings
-from ..pipeline.plan import Sources
 
 
 def inspect(

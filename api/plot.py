@@ -1,33 +1,25 @@
 """Pictures of DDMs, tracks, error covariances, analyses and their scores."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..assimilation.observation_errors.empirical import ErrorCoefficients, ModelErrors
-from ..core.exceptions import InputError
 from ..core.progress import Progress, silent
-from ..core.regions import RegionLike, eastward_width, parse_region
-from ..core.times import TimeLike, parse_time, stamp
-from ..evaluation.plots.basemap import View
-from ..evaluation.plots.canvas import require_picture_name, save_figure
-from ..evaluation.plots.ddm_finder import DdmFinder, residuals_around
+from ..core.regions import RegionLike, parse_region
+from ..core.times import TimeLike, parse_time
+from ..evaluation.plots.canvas import picture_path, save_figure
+from ..evaluation.plots.ddm_finder import DdmFinder
 from ..evaluation.plots.ddms import covariance_figure, ddm_figure, track_figure
-from ..evaluation.plots.maps import map_figure, whole_view
-from ..evaluation.plots.scores import scatter_figure
+from ..evaluation.plots.stored_runs import draw_map, draw_scatter, draw_storm
+from ..evaluation.plots.storm_track import parse_position
 from ..evaluation.verification.references import open_reference
-from ..evaluation.verification.run_cycles import StoredCycle, stored_cycles
-from ..evaluation.verification.run_scores import RunScoring
-from ..formats.files.inputs import Inputs, PathLike
-from ..formats.products.covariance import read_coefficients
+from ..formats.files.inputs import PathLike, Sources
 from ..formats.products.run import Run
-from ..formats.winds.footprint import in_words, intersection
+from ..formats.winds.source import open_winds
 from ..pipeline.configuration import SettingsLike, load_settings
-from ..pipeline.plan import Sources
-from .verify import logger, run_folder
 
 
 class plot:
@@ -48,9 +40,9 @@ class plot:
         **changes: Any,
     ) -> Figure:
         """A measured DDM beside its model, with the informative bins. `sample` and `channel` count from 0."""
-        path = _picture(output)
+        path = picture_path(output)
         view, _, _ = DdmFinder(level1, background, load_settings(settings, **changes)).ddm(sample, channel)
-        return _saved(ddm_figure(view), path)
+        return save_figure(ddm_figure(view), path)
 
     @staticmethod
     def track(
@@ -63,9 +55,9 @@ class plot:
         **changes: Any,
     ) -> Figure:
         """A track's power before and after bias correction. `track` is as in the output of `assimilate`."""
-        path = _picture(output)
+        path = picture_path(output)
         finder = DdmFinder(level1, background, load_settings(settings, **changes))
-        return _saved(track_figure(finder.track(None if track is None else int(track))), path)
+        return save_figure(track_figure(finder.track(None if track is None else int(track))), path)
 
     @staticmethod
     def covariance(
@@ -80,22 +72,10 @@ class plot:
         **changes: Any,
     ) -> Figure:
         """One DDM's R-scale, its R-model if there are `coefficients`, and a sampled covariance."""
-        path, chosen = _picture(output), load_settings(settings, **changes)
-        coefficients = coefficients or chosen.ddm.coefficients
-        model = (
-            ModelErrors(ErrorCoefficients(**read_coefficients(coefficients)), True) if coefficients else None
-        )
-        view, cycle, row = DdmFinder(level1, background, chosen).ddm(sample, channel)
-        if not view.bins.any():
-            raise InputError("that DDM has no informative bins; choose another --sample or --channel")
-        power = np.nan_to_num(view.measured.astype(np.float64))
-        matrices = {"R-scale": np.diag((chosen.ddm.relative_error * power.ravel()) ** 2)}
-        if model:
-            speed = float(np.hypot(*cycle.screened.background[:, row]))
-            matrices["R-model"] = model.covariance(power, view.bins, view.geometry, speed, ridge=False)
-        if len(residuals := residuals_around(cycle, row)):
-            matrices[f"Sampled from {len(residuals)} DDMs"] = np.cov(residuals, rowvar=False)
-        return _saved(covariance_figure(view, matrices), path)
+        path, chosen = picture_path(output), load_settings(settings, **changes)
+        finder = DdmFinder(level1, background, chosen)
+        view, matrices = finder.covariances(sample, channel, coefficients or chosen.ddm.coefficients)
+        return save_figure(covariance_figure(view, matrices), path)
 
     @staticmethod
     def map(
@@ -106,64 +86,61 @@ class plot:
         region: RegionLike | None = None,
     ) -> Figure:
         """Background, analysis and increment at `time`, or in the cycle with the most DDMs."""
-        path, folder = _picture(output), run_folder(run)
-        cycle = _chosen_cycle(stored_cycles(folder), time, folder)
-        if not cycle.has_grids:
-            raise InputError(f"{folder} holds no grids to draw; run again without --no-grids")
-        fields = cycle.fields()
-        view = None if region is None else _view_of(region, whole_view(fields), folder)
-        title = f"10 m wind at {stamp(cycle.centre).replace('T', ' ')} UTC"
-        title += f", a cycle of {cycle.assimilated:,} DDMs" * bool(cycle.assimilated)
-        return _saved(map_figure(fields, cycle.points(), view, title, simulated=cycle.simulated), path)
+        path, bounds = picture_path(output), None if region is None else parse_region(region)
+        return save_figure(draw_map(_opened(run), _time(time), bounds), path)
+
+    @staticmethod
+    def storm(
+        run: Run | PathLike,
+        output: PathLike | None = None,
+        *,
+        at: str | Sequence[float],
+        time: TimeLike | None = None,
+        start: TimeLike | None = None,
+        end: TimeLike | None = None,
+        radius_km: float = 500.0,
+        cycles: int = 4,
+        follow: bool = True,
+        truth: Sources | None = None,
+    ) -> Figure:
+        """Background, analysis, increment and stated error around a storm, with a row for each cycle.
+
+        at: the storm's latitude and longitude in degrees, at `time` or else in the first cycle.
+        start, end: the period to choose cycles from; by default the whole run.
+        cycles: how many to show at most. Those with the most DDMs near the centre are taken.
+        follow: keep the background's vortex in the middle as it moves; otherwise stay at `at`.
+        truth: gridded winds to show beside them.
+        """
+        path = picture_path(output)
+        figure = draw_storm(
+            _opened(run),
+            parse_position(at),
+            time=_time(time),
+            period=(_time(start), _time(end)),
+            radius_km=radius_km,
+            most_cycles=cycles,
+            follow=follow,
+            truth=None if truth is None else open_winds(truth),
+        )
+        return save_figure(figure, path)
 
     @staticmethod
     def scatter(
         run: Run | PathLike,
         output: PathLike | None = None,
         *,
-        scatterometer: Inputs | xr.Dataset | None = None,
-        truth: Inputs | xr.Dataset | None = None,
+        scatterometer: Sources | None = None,
+        truth: Sources | None = None,
         progress: Progress = silent,
     ) -> Figure:
         """The density of background and analysis speeds against the reference's, at the specular points."""
-        path, folder, reference = _picture(output), run_folder(run), open_reference(scatterometer, truth)
-        result = RunScoring(folder, reference, tracks_only=True).result(progress)
-        if not result.has_pairs:
-            raise InputError(f"{folder} has no specular point with a reference wind; see `ddmvar verify`")
-        for warning in result.warnings:
-            logger.warning("%s", warning)
-        return _saved(scatter_figure(result), path)
+        path = picture_path(output)
+        return save_figure(draw_scatter(_opened(run), open_reference(scatterometer, truth), progress), path)
 
 
-def _picture(output: PathLike | None) -> Path | None:
-    """Checked before any work is done."""
-    if output is None:
-        return None
-    require_picture_name(Path(output))
-    return Path(output)
+def _opened(run: Run | PathLike) -> Run:
+    return run if isinstance(run, Run) else Run.open(run)
 
 
-def _saved(figure: Figure, path: Path | None) -> Figure:
-    if path:
-        save_figure(figure, path)
-    return figure
-
-
-def _chosen_cycle(cycles: list[StoredCycle], time: TimeLike | None, folder: Path) -> StoredCycle:
-    if time is None:
-        return max(cycles, key=lambda cycle: (cycle.assimilated, cycle.used_scatterometer))
-    moment = parse_time(time)
-    cycle = min(reversed(cycles), key=lambda cycle: abs(cycle.centre - moment))
-    if abs(cycle.centre - moment) > cycle.length // 2:
-        raise InputError(f"{folder} has no cycle at {stamp(moment)}; the nearest is at {stamp(cycle.centre)}")
-    return cycle
-
-
-def _view_of(region: RegionLike, whole: View, folder: Path) -> View:
-    south, north, west, east = parse_region(region)
-    wanted = south, north, west, west + eastward_width(west, east)
-    held = whole.south, whole.north, whole.west, whole.east
-    if (shared := intersection(held, wanted)) is None:
-        raise InputError(f"{folder} covers {in_words(held)}, which misses that region; choose another")
-    # A global grid keeps the edges that were asked for, even if they are a full turn apart.
-    return View(*shared[:2], *(wanted if whole.east - whole.west >= 360 else shared)[2:])
+def _time(time: TimeLike | None) -> np.datetime64 | None:
+    return None if time is None else parse_time(time)

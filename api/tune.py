@@ -10,9 +10,9 @@ from ..calibration.tuning.writing import output_paths, write_tuning
 from ..core.exceptions import InputError
 from ..core.progress import Progress, silent
 from ..evaluation.verification.references import open_reference
-from ..formats.files.inputs import PathLike
+from ..formats.files.inputs import PathLike, Sources
 from ..pipeline.configuration import SettingsLike, load_settings, named_files
-from ..pipeline.plan import Sources, plan_run
+from ..pipeline.plan import plan_run
 
 
 def tune(
@@ -20,8 +20,8 @@ def tune(
     background: Sources,
     output: PathLike | None = None,
     *,
-    scatterometer: Any = None,
-    truth: Any = None,
+    scatterometer: Sources | None = None,
+    truth: Sources | None = None,
     settings: SettingsLike = None,
     weights: Sequence[float] | None = None,
     error_models: Sequence[str] | None = None,

@@ -9,8 +9,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..formats.files.atomic import atomic_output
+from .plots.canvas import render
 
-_DOTS_PER_INCH = 130
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: #fff; margin: 0; }
@@ -57,7 +57,7 @@ class Report:
         )
 
     def figure(self, figure: Figure, caption: str) -> None:
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight")
+        render(figure, picture := io.BytesIO(), "png")
         source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
         self._parts.append(
             f'<figure><img alt="{escape(caption)}" src="{source}">{_element("figcaption", caption)}</figure>'

@@ -170,6 +170,6 @@ class _Walk:
         if self._model_winds is None:
             return f"{subject} carries no model wind; compare with --background instead"
         return (
-            f"{subject} has no wind that {self._model_winds.winds.label} covers; add its files for that period, "
-            "or use the scatterometer files' model wind with --own-model"
+            f"{subject} has no wind that {self._model_winds.winds.label} covers; add its files for "
+            "that period, or use the scatterometer files' model wind with --own-model"
         )

@@ -5,15 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..assimilation.places import positions_km
 from ..physics.constants import MEAN_EARTH_RADIUS
 
 RADIUS_KM = MEAN_EARTH_RADIUS / 1000
-
-
-def positions_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """Cartesian positions (..., 3) on the sphere."""
-    phi, lam = np.radians(latitude), np.radians(longitude)
-    return RADIUS_KM * np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
 def row_steps_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

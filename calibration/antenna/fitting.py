@@ -9,13 +9,13 @@ from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...core.progress import Progress
 from ...formats.files.atomic import refuse_overwriting
-from ...formats.files.inputs import PathLike
+from ...formats.files.inputs import PathLike, Sources
 from ...formats.level1.archive import Level1Archive
 from ...formats.products.antenna import antenna_dataset
 from ...formats.products.cf import write_dataset
 from ...physics.antenna import AntennaPatterns
 from ...physics.constants import PORT, STARBOARD
-from ...pipeline.plan import Sources, cycle_length, cycle_starts, period
+from ...pipeline.windows import Level1Walk
 from .patterns import AZIMUTH, FEWEST_CELLS, THETA, GainSamples, Pattern
 
 logger = logging.getLogger(__name__)
@@ -24,29 +24,15 @@ logger = logging.getLogger(__name__)
 def fit_patterns(
     level1: Sources, output: PathLike | None, settings: Settings, progress: Progress
 ) -> xr.Dataset:
-    """The files are read in the period of the settings, one of their cycles at a time."""
-    samples, length = GainSamples(), cycle_length(settings)
-    with Level1Archive.open(level1, skip_bad=True, geometry_only=True) as archive:
-        if output is not None:
-            refuse_overwriting(output, (granule.origin for granule in archive.granules))
-        _warn_of_mixed_versions(archive)
-        first, last = period(archive.spans, settings)
-        spans = np.stack(
-            [np.maximum(archive.spans[:, 0], first), np.minimum(archive.spans[:, 1], last)], axis=1
-        )
-        hours = sorted(
-            {
-                hour
-                for span in spans
-                if span[0] <= span[1]
-                for hour in cycle_starts(span[0], span[1], settings)
-            }
-        )
-        for done, hour in enumerate(hours, 1):
-            samples.add(
-                archive.read(max(hour, first), min(hour + length, last + np.timedelta64(1, "ns"))).geometry
-            )
-            progress(done, len(hours) + len(samples.antennas))
+    """The files are read an hour at a time, in the period of the settings."""
+    archive, samples = Level1Archive.open(level1, skip_bad=True, geometry_only=True), GainSamples()
+    if output is not None:
+        refuse_overwriting(output, (granule.origin for granule in archive.granules))
+    _warn_of_mixed_versions(archive)
+    hours = Level1Walk(archive, settings, length=np.timedelta64(1, "h"))
+    for done, hour in enumerate(hours, 1):
+        samples.add(hour.records.geometry)
+        progress(done, len(hours) + len(samples.antennas))
     for problem in archive.problems:
         logger.error("%s", problem)
     fitted = {}
@@ -78,13 +64,13 @@ def _dataset(fitted: dict[tuple[int, int], Pattern], archive: Level1Archive) -> 
     numbers = sorted({spacecraft for spacecraft, _ in fitted})
     unsampled = Pattern(np.full((len(THETA), len(AZIMUTH)), np.nan), 0, np.nan, np.nan)
     pairs = [[fitted.get((number, side), unsampled) for side in (STARBOARD, PORT)] for number in numbers]
-    gain, *figures = (
+    gain, *statistics = (
         np.array([[getattr(pattern, name) for pattern in pair] for pair in pairs])
         for name in ("gain", "samples", "fit_error", "unseen_error")
     )
     return antenna_dataset(
         AntennaPatterns(np.array(numbers), THETA, AZIMUTH, gain),
-        dict(zip(("samples", "fit_error", "unseen_error"), figures, strict=True)),
+        dict(zip(("samples", "fit_error", "unseen_error"), statistics, strict=True)),
         simulated=np.int32(archive.simulated),
         problems="\n".join(archive.problems),
     )

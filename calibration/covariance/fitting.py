@@ -13,8 +13,9 @@ from ...formats.files.inputs import PathLike
 from ...formats.level1.archive import Level1Archive
 from ...formats.products.cf import write_dataset
 from ...formats.products.covariance import covariance_dataset
+from ...formats.winds.source import WindSource
 from ...pipeline.plan import Plan
-from ...pipeline.stream import inside
+from ...pipeline.windows import Level1Walk, Window
 from .coefficients import FEWEST_BATCHES, NoiseSums
 from .noise_batches import BATCH, Batches, steady_batches
 
@@ -28,14 +29,14 @@ def fit_coefficients(plan: Plan, output: PathLike | None, detrend: bool, progres
     if output is not None:
         refuse_overwriting(output, plan.paths)
     sums, problems, interval = NoiseSums(), [], max(granule.interval for granule in plan.archive.granules)
-    with plan.archive as archive:
-        for done, cycle in enumerate(plan.starts, 1):
-            try:
-                if batches := _batches(plan, archive, cycle, interval, detrend):
-                    sums.add(batches)
-            except InputError as error:
-                problems.append(str(error))
-            progress(done, len(plan.starts), f"{sums.batches:,} batches")
+    archive, walk = plan.archive, Level1Walk(plan.archive, plan.settings)
+    for done, window in enumerate(walk, 1):
+        try:
+            if batches := _batches(window, archive, plan.winds, interval, detrend):
+                sums.add(batches)
+        except InputError as error:
+            problems.append(str(error))
+        progress(done, len(walk), f"{sums.batches:,} batches")
     problems = list(dict.fromkeys(archive.problems + problems))
     for problem in problems:
         logger.error("%s", problem)
@@ -54,14 +55,12 @@ def fit_coefficients(plan: Plan, output: PathLike | None, detrend: bool, progres
 
 
 def _batches(
-    plan: Plan, archive: Level1Archive, start: np.datetime64, interval: float, detrend: bool
+    window: Window, archive: Level1Archive, winds: WindSource, interval: float, detrend: bool
 ) -> Batches | None:
-    """One cycle's batches, with their noise as it would be at `interval` seconds between DDMs."""
-    records = archive.read(start, start + plan.length)
-    records = inside(records, plan.settings.region)
-    if not len(records):
+    """One window's batches, with their noise as it would be at `interval` seconds between DDMs."""
+    if not len(records := window.records):
         return None
-    speed = np.hypot(*plan.winds.at_points(start + plan.length // 2, records.latitude, records.longitude))
+    speed = np.hypot(*winds.at_points(window.centre, records.latitude, records.longitude))
     rows = steady_batches(records, speed).ravel()
     if not len(rows):
         return None

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import options
-from ..display import print_json, print_yields, progress_bar
+from ..display import print_flags, print_json, print_yields, progress_bar
 
 app = typer.Typer()
 
@@ -55,12 +55,14 @@ def inspect(
 
 
 def _print(heading: str, facts: dict[str, Any]) -> None:
-    yields = facts.pop("yields", None)
+    yields, flags = facts.pop("yields", None), facts.pop("flags", None)
     typer.secho(_printable(heading), bold=True)
     lines = list(_lines(facts))
     for name, value in lines:
         typer.echo(_printable(f"  {name:{max(len(name) for name, _ in lines)}}  {value}"))
     typer.echo()
+    if flags:
+        print_flags({_printable(name): count for name, count in flags.items()})
     if yields:
         print_yields(yields)
 

@@ -7,23 +7,26 @@ import typer
 
 from .. import options
 from ..display import progress_bar
+from ..options import COVERAGE, INPUT, OUTPUT, option
 
 app = typer.Typer()
 plot = typer.Typer(no_args_is_help=True)
 app.add_typer(
     plot,
     name="plot",
-    help="Draw DDMs, tracks, error covariances, maps and scatter plots.",
+    help="Draw DDMs, tracks, error covariances, maps, storms and scatter plots.",
     epilog="Example: ddmvar plot map out -o map.png",
 )
 
-_Level1 = Annotated[str, typer.Argument(metavar="L1", help="One CYGNSS Level 1 file.")]
+_WHICH = "What to draw"
 _Run = Annotated[Path, typer.Argument(metavar="RUN", help="Output folder of `ddmvar assimilate`.")]
-_Picture = Annotated[Path, typer.Option("--output", "-o", help="Picture to write: .png, .pdf, .svg or .jpg.")]
-_Sample = Annotated[
-    int | None, typer.Option(min=0, help="Counted from 0; the middle of a long track if left out.")
+_Picture = Annotated[
+    Path, option(OUTPUT, "FILE", "Picture to write: .png, .pdf, .svg or .jpg.", "--output", "-o")
 ]
-_Channel = Annotated[int | None, typer.Option(min=0, help="Counted from 0.")]
+_Sample = Annotated[
+    int | None, option(_WHICH, "N", "Counted from 0; the middle of a long track if left out.", min=0)
+]
+_Channel = Annotated[int | None, option(_WHICH, "N", "Counted from 0.", min=0)]
 
 
 def _calls() -> Any:
@@ -34,7 +37,7 @@ def _calls() -> Any:
 
 @plot.command(epilog="Example: ddmvar plot ddm cyg01.nc --background era5.nc --sample 4000 -o ddm.png")
 def ddm(
-    level1: _Level1,
+    level1: options.OneLevel1,
     output: _Picture,
     background: options.Background = None,
     sample: _Sample = None,
@@ -42,47 +45,57 @@ def ddm(
     operator: options.Operator = None,
     preset: options.Preset = None,
     config: options.Config = None,
+    calibration: options.Calibration = None,
 ) -> None:
     """A measured DDM beside its model, with the informative bins."""
-    chosen = {"settings": config, "operator": operator, "preset": preset}
+    chosen = {"settings": config, "operator": operator, "preset": preset, "calibration": calibration}
     _calls().ddm(level1, background or [], output, sample=sample, channel=channel, **chosen)
     typer.echo(f"Wrote {output}")
 
 
 @plot.command(epilog="Example: ddmvar plot track cyg01.nc --background era5.nc -o track.png")
 def track(
-    level1: _Level1,
+    level1: options.OneLevel1,
     output: _Picture,
     background: options.Background = None,
     track: Annotated[
-        int | None, typer.Option(min=0, help="As `ddmvar forward` lists it; a long one if left out.")
+        int | None, option(_WHICH, "ID", "As `ddmvar forward` lists it; a long one if left out.", min=0)
     ] = None,
     operator: options.Operator = None,
     preset: options.Preset = None,
     config: options.Config = None,
+    calibration: options.Calibration = None,
 ) -> None:
     """A track's measured power, and its model before and after bias correction."""
-    chosen = {"settings": config, "operator": operator, "preset": preset}
+    chosen = {"settings": config, "operator": operator, "preset": preset, "calibration": calibration}
     _calls().track(level1, background or [], output, track=track, **chosen)
     typer.echo(f"Wrote {output}")
 
 
 @plot.command(epilog="Example: ddmvar plot covariance cyg01.nc -b era5.nc --coefficients errors.nc -o r.png")
 def covariance(
-    level1: _Level1,
+    level1: options.OneLevel1,
     output: _Picture,
     background: options.Background = None,
     sample: _Sample = None,
     channel: _Channel = None,
     coefficients: Annotated[
-        Path | None, typer.Option(help="R-model's: the published file, or from `ddmvar fit covariance`.")
+        Path | None,
+        option(INPUT, "FILE", "R-model's coefficients: published, or from `ddmvar fit covariance`."),
     ] = None,
     operator: options.Operator = None,
     preset: options.Preset = None,
     config: options.Config = None,
+    calibration: options.Calibration = None,
 ) -> None:
     """One DDM's error covariance by R-scale and R-model, and as sampled along its track."""
-    chosen = {"settings": config, "operator": operator, "preset": preset, "coefficients": coefficients}
+    chosen = {
+        "settings": config,
+        "operator": operator,
+        "preset": preset,
+        "calibration": calibration,
+        "coefficients": coefficients,
+    }
     _calls().covariance(level1, background or [], output, sample=sample, channel=channel, **chosen)
     typer.echo(f"Wrote {output}")
 
@@ -92,12 +105,36 @@ def wind_map(
     run: _Run,
     output: _Picture,
     time: Annotated[
-        str | None, typer.Option(help="ISO time in a cycle; the one with the most DDMs if left out.")
+        str | None,
+        option(COVERAGE, "TIME", "A time in the cycle to draw; the one with the most DDMs if left out."),
     ] = None,
     region: options.Region = None,
 ) -> None:
     """Background, analysis and increment, with tracks, vectors and coastlines."""
     _calls().map(run, output, time=time, region=region)
+    typer.echo(f"Wrote {output}")
+
+
+@plot.command(epilog="Example: ddmvar plot storm out --at 18.5,-65 -o storm.png")
+def storm(
+    run: _Run,
+    output: _Picture,
+    at: Annotated[str, option(_WHICH, "LAT,LON", "Where the storm is, in degrees north and east.")],
+    time: Annotated[
+        str | None, option(_WHICH, "TIME", "When it is there; in the first cycle if left out.")
+    ] = None,
+    radius: Annotated[float, option(_WHICH, "KM", "From the centre to the edges of each map.")] = 500,
+    cycles: Annotated[int, option(_WHICH, "N", "Rows at most; those with the most DDMs near it.")] = 4,
+    fixed: Annotated[
+        bool, option(_WHICH, None, "Stay at the position, and do not follow the storm.", "--fixed")
+    ] = False,
+    start: options.Start = None,
+    end: options.End = None,
+    truth: Annotated[list[str] | None, option(INPUT, "FILE...", "Gridded winds to show beside them.")] = None,
+) -> None:
+    """Background, analysis, tracks and stated error around a storm, following it from cycle to cycle."""
+    where = {"at": at, "time": time, "start": start, "end": end, "radius_km": radius, "follow": not fixed}
+    _calls().storm(run, output, cycles=cycles, truth=truth or None, **where)
     typer.echo(f"Wrote {output}")
 
 

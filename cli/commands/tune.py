@@ -126,7 +126,7 @@ def _print_diagnostics(trials: list[dict[str, Any]], note: str) -> None:
     for trial in trials:
         diagnosis = trial["desroziers"]
         ratio = _shown(diagnosis["bin_error_ratio"], 2)
-        rows.append((*_tried(trial), both(errors, "observation"), both(errors, "background"), ratio))
+        rows.append((*_tried(trial), both(diagnosis, "observation"), both(diagnosis, "background"), ratio))
     title = f"Errors by Desroziers' method (and as assumed), m/s{note}"
     print_table(title, (*_TRIED, "DDM", "Background", "Bins"), rows)
 

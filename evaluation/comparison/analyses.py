@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
+
+from ...formats.products.gridded import Fields
+from ...formats.products.stored_cycle import StoredCycle
 
 _CHANGED = 0.05  # m/s; an RMS over all nodes would be flattered by the ocean that no DDM reached
 
@@ -47,24 +49,23 @@ class AnalysisDifference:
     _tracks: _Differences = field(default_factory=_Differences)
     _disputed: int = 0
 
-    def add_grids(self, physics: xr.Dataset, emulator: xr.Dataset) -> None:
-        """From the two analyses of one cycle."""
-        physics, emulator = physics.isel(time=0), emulator.isel(time=0)
-        u, v, du, dv = (physics[name].values for name in ("u10", "v10", "u10_increment", "v10_increment"))
-        speeds = np.hypot(u - du, v - dv), np.hypot(u, v), np.hypot(emulator.u10.values, emulator.v10.values)
-        before = self._grid.largest
-        self._grid.add(speeds[2] - speeds[1], np.hypot(du, dv) > _CHANGED)
-        if self.worst is None or self._grid.largest > before:
-            self.worst = CycleSpeeds(
-                physics.time.values, physics.latitude.values, physics.longitude.values, *speeds
-            )
+    def add(self, physics: StoredCycle, emulator: StoredCycle) -> None:
+        """One cycle of the two runs, whose tracks have the same DDMs in the same rows."""
+        first, second = (
+            cycle.columns("qc", "analysis_speed", assimilated=False) for cycle in (physics, emulator)
+        )
+        used = (first["qc"] == 0) | (second["qc"] == 0)
+        self._tracks.add((second["analysis_speed"] - first["analysis_speed"])[used], used[used])
+        self._disputed += int(((first["qc"] == 0) != (second["qc"] == 0)).sum())
+        self._add_grids(physics.centre, physics.fields(), emulator.fields())
 
-    def add_tracks(self, physics: xr.Dataset, emulator: xr.Dataset) -> None:
-        """From the two runs' rows for the same DDMs."""
-        first, second = physics.qc.values == 0, emulator.qc.values == 0
-        used = first | second
-        self._tracks.add((emulator.analysis_speed.values - physics.analysis_speed.values)[used], used[used])
-        self._disputed += int((first != second).sum())
+    def _add_grids(self, time: np.datetime64, physics: Fields, emulator: Fields) -> None:
+        background, analysis = physics.winds["background"], physics.winds["analysis"]
+        speeds = [np.hypot(*wind) for wind in (background, analysis, emulator.winds["analysis"])]
+        before = self._grid.largest
+        self._grid.add(speeds[2] - speeds[1], np.hypot(*(analysis - background)) > _CHANGED)
+        if self.worst is None or self._grid.largest > before:
+            self.worst = CycleSpeeds(time, physics.grid.latitudes, physics.grid.longitudes, *speeds)
 
     def metrics(self) -> dict[str, Any]:
         return {

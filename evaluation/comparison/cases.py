@@ -9,8 +9,8 @@ from ...emulator.operator import EmulatorOperator
 from ...physics.antenna import synthetic_patterns
 from ...physics.observations import Geometry, Records
 from ...pipeline.case_sampling import sample_cases
-from ...pipeline.plan import Plan, period
-from ...pipeline.stream import inside
+from ...pipeline.plan import Plan
+from ...pipeline.windows import inside, period, waves_for
 from ...training.cases import CYGNSS_RANGES, Cases
 from ...training.generation import random_recipes
 
@@ -38,5 +38,13 @@ def cases_from_files(
 
     with plan.archive as archive:
         yield from sample_cases(
-            archive, plan.winds, count, random, settings.grid_step, operator.antenna, select, (first, last)
+            archive,
+            plan.winds,
+            count,
+            random,
+            settings.grid_step,
+            operator.antenna,
+            select,
+            (first, last),
+            waves_for(operator, plan.winds),
         )

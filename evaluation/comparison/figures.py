@@ -11,7 +11,7 @@ from ...emulator.operator import EmulatorOperator
 from ...training.accuracy import without_fallback
 from ...training.cases import Cases, Pairs
 from ..plots.basemap import View, draw_basemap
-from ..plots.canvas import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
+from ..plots.canvas import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure, place_axes
 from .analyses import CycleSpeeds
 from .study import CLASSES, MEASURES
 
@@ -22,47 +22,50 @@ _TITLES = ("Physics", "Emulator", "Emulator minus physics")
 def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
     truth, emulated = Pairs.from_physics(case), without_fallback(operator, case)[0]
-    figure = new_figure(11.5, 8.6)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1, 1.45), squeeze=False).flat
-    wind, *panels = upper.subplots(1, 4, width_ratios=(1.5, 1, 1, 1))
+    figure = new_figure(11.5, 8.6, laid_out=False)
     shape, nodes = (case.footprints.boxes["rows"][0], -1), case.nodes
     places = nodes.east.reshape(shape), nodes.north.reshape(shape)
+    wind = place_axes(figure, 0.8, 6.2, 2.4, 2.1)
     mesh = wind.pcolormesh(*places, case.speed.reshape(shape), cmap=SEQUENTIAL)
-    upper.colorbar(mesh, ax=wind, label=SPEED_UNIT, location="bottom")
-    wind.set(title="Wind speed", xlabel="East (km)", ylabel="North (km)", aspect="equal")
+    figure.colorbar(mesh, place_axes(figure, 0.8, 5.55, 2.4, 0.1), label=SPEED_UNIT, orientation="horizontal")
+    wind.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
+    wind.set_title("Wind speed", y=1)
 
     peak = truth.power.max() / 100
     bins = np.arange(truth.power.shape[2]), np.arange(truth.power.shape[1])
-    _side_by_side(panels, bins, truth.power[0] / peak, emulated.power[0] / peak, "% of the peak", "bottom")
+    panels = [place_axes(figure, left, 6.2, 2.2, 2.1) for left in (4.2, 6.6, 9.0)]
+    bars = place_axes(figure, 4.2, 5.55, 4.6, 0.1), place_axes(figure, 9.0, 5.55, 2.2, 0.1)
+    _side_by_side(panels, bars, bins, truth.power[0] / peak, emulated.power[0] / peak, "% of the peak")
     for axes, title in zip(panels, _TITLES, strict=True):
-        axes.set(title=title, xlabel="Doppler bin", xticks=bins[0][::2], yticks=bins[1][::4])
+        axes.set(xlabel="Doppler bin", xticks=bins[0][::2], yticks=bins[1][::4] if axes is panels[0] else [])
+        axes.set_title(title, y=1)
         axes.invert_yaxis()
     panels[0].set_ylabel("Delay bin")
 
     rows = np.minimum(round(case.geometry.sp_row[0]) + np.array([1, 7]), truth.power.shape[1] - 1)
     jacobians = truth.jacobian / peak, emulated.jacobian() / peak
-    grid = lower.subplots(2, 3, sharex=True, sharey=True)
-    for panels, row in zip(grid, rows, strict=True):
+    for bottom, row in zip((2.8, 0.55), rows, strict=True):
         column = truth.power[0, row].argmax()
         physics, emulator = (jacobian[:, row, column].reshape(shape) for jacobian in jacobians)
-        _side_by_side(
-            panels, places, physics, emulator, f"% of the peak per {SPEED_UNIT}", "right", signed=True
-        )
+        panels = [place_axes(figure, left, bottom, 2.6, 1.85) for left in (0.8, 3.6, 7.6)]
+        bars = place_axes(figure, 6.3, bottom, 0.1, 1.85), place_axes(figure, 10.3, bottom, 0.1, 1.85)
+        _side_by_side(panels, bars, places, physics, emulator, f"% of the peak per {SPEED_UNIT}", signed=True)
         for axes, title in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
-            axes.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
-            axes.set_title(f"{title}: Jacobian of bin ({row}, {column})", fontsize=10)
-            axes.label_outer()
+            axes.set(aspect="equal", **({"xlabel": "East (km)"} if bottom < 1 else {"xticks": []}))
+            axes.set(**({"ylabel": "North (km)"} if axes is panels[0] else {"yticks": []}))
+            axes.set_title(f"{title}: Jacobian of bin ({row}, {column})", fontsize=10, y=1)
     return figure
 
 
-def classes_figure(figures: dict[str, Any]) -> Figure:
+def classes_figure(metrics: dict[str, Any]) -> Figure:
     """Each error and the share that falls back, by each of CLASSES."""
-    figure = new_figure(11.5, 9.5)
+    figure = new_figure(11.5, 9.5, laid_out=False)
+    figure.subplots_adjust(left=0.07, right=0.99, bottom=0.06, top=0.95, wspace=0.05, hspace=0.1)
     grid = figure.subplots(
         len(MEASURES) + 1, len(CLASSES), sharex="col", sharey="row", height_ratios=(3, 3, 3, 2)
     )
     for (*panels, shares), (name, (label, _)) in zip(grid.T, CLASSES.items(), strict=True):
-        classes = figures[f"by_{name}"]
+        classes = metrics[f"by_{name}"]
         for axes, measure in zip(panels, MEASURES, strict=True):
             _draw_errors(axes, classes, measure)
         shares.bar(range(len(classes)), [100 * each["fallback_share"] for each in classes], color="0.55")
@@ -70,12 +73,12 @@ def classes_figure(figures: dict[str, Any]) -> Figure:
         shares.set(xlabel=label)
     for axes, label in zip(grid[:, 0], (*MEASURES.values(), "Falls back"), strict=True):
         axes.set_ylabel(f"{label} (%)")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False)
     return figure
 
 
-def class_name(figures: dict[str, Any]) -> str:
-    return f"{figures['from']}\N{EN DASH}{figures['to']}" if figures["to"] else f"{figures['from']}+"
+def class_name(metrics: dict[str, Any]) -> str:
+    return f"{metrics['from']}\N{EN DASH}{metrics['to']}" if metrics["to"] else f"{metrics['from']}+"
 
 
 def analyses_figure(cycle: CycleSpeeds) -> Figure:
@@ -90,9 +93,10 @@ def analyses_figure(cycle: CycleSpeeds) -> Figure:
     physics, emulator = (
         (speed - cycle.background)[np.ix_(rows, columns)] for speed in (cycle.physics, cycle.emulator)
     )
-    figure = new_figure(11.5, 4.9)
-    panels = figure.subplots(1, 3, sharex=True, sharey=True)
-    _side_by_side(panels, (longitude, latitude), physics, emulator, SPEED_UNIT, "bottom", signed=True)
+    figure = new_figure(11.5, 4.7, laid_out=False)
+    panels = [place_axes(figure, left, 1.1, 3.2, 3.2) for left in (0.6, 4.35, 8.1)]
+    bars = place_axes(figure, 0.6, 0.55, 6.95, 0.12), place_axes(figure, 8.1, 0.55, 3.2, 0.12)
+    _side_by_side(panels, bars, (longitude, latitude), physics, emulator, SPEED_UNIT, signed=True)
     for axes, title in zip(panels, ("Increment, physics", "Increment, emulator", _TITLES[2]), strict=True):
         draw_basemap(axes, View(latitude[0], latitude[-1], longitude[0], longitude[-1]), inches=3.4)
         axes.set_title(title)
@@ -100,24 +104,27 @@ def analyses_figure(cycle: CycleSpeeds) -> Figure:
 
 
 def _side_by_side(
-    panels: Any,
+    panels: list[Axes],
+    bars: tuple[Axes, Axes],
     places: tuple[np.ndarray, np.ndarray],
     physics: np.ndarray,
     emulator: np.ndarray,
     unit: str,
-    bars: str,
     signed: bool = False,
 ) -> None:
-    """Two maps on one scale, and their difference on its own."""
+    """Two maps on one scale, and their difference on its own. `bars` are for those two scales."""
     top, gap = (float(np.nan_to_num(np.abs(each)).max()) or 1.0 for each in (physics, emulator - physics))
     style = {"cmap": DIVERGING if signed else SEQUENTIAL, "vmin": -top * signed, "vmax": top, "zorder": 0}
     for axes, values in zip(panels, (physics, emulator), strict=False):
         mesh = axes.pcolormesh(*places, values, **style)
-    mesh.figure.colorbar(
-        mesh, ax=list(panels[:2]), label=unit, location=bars, aspect=40 if bars == "bottom" else 20
+    difference = panels[2].pcolormesh(
+        *places, emulator - physics, cmap=DIVERGING, vmin=-gap, vmax=gap, zorder=0
     )
-    mesh = panels[2].pcolormesh(*places, emulator - physics, cmap=DIVERGING, vmin=-gap, vmax=gap, zorder=0)
-    mesh.figure.colorbar(mesh, ax=panels[2], label=unit, location=bars)
+    for colours, bar in zip((mesh, difference), bars, strict=True):
+        box = bar.get_position()
+        mesh.figure.colorbar(
+            colours, bar, label=unit, orientation="horizontal" if box.width > box.height else "vertical"
+        )
 
 
 def _draw_errors(axes: Axes, classes: list[dict[str, Any]], measure: str) -> None:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ...assimilation.diagnostics.audit import TOLERATED_SHARE
 from ...assimilation.settings import Settings
@@ -13,7 +12,7 @@ from ...core.progress import Progress
 from ...emulator.model_file import SHIPPED
 from ...emulator.operator import EmulatorOperator
 from ...formats.products.run import Run
-from ...formats.products.run_folder import cycle_files, write_record
+from ...formats.products.run_folder import write_record
 from ...pipeline.operators import load_antenna
 from ...pipeline.plan import Plan
 from .analyses import AnalysisDifference
@@ -68,11 +67,10 @@ def compare_operators(
 
 def _compare_runs(runs: list[Run], difference: AnalysisDifference) -> dict[str, Any]:
     """Over the cycles that both runs finished."""
-    for kind, add in (("analysis", difference.add_grids), ("tracks", difference.add_tracks)):
-        names = [{path.name for path in cycle_files(run.folder, kind)} for run in runs]
-        for name in sorted(set.intersection(*names)):
-            physics, emulator = (xr.load_dataset(run.folder / name, engine="netcdf4") for run in runs)
-            add(physics, emulator)
+    by_time = {cycle.centre: cycle for cycle in runs[0].cycles}
+    for cycle in runs[1].cycles:
+        if cycle.centre in by_time:
+            difference.add(by_time[cycle.centre], cycle)
     summary = runs[1].summary
     return difference.metrics() | {
         "assimilated": summary["assimilated"],

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,20 +12,24 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from ...assimilation.quality.screening import count_reasons, yield_table
+from ...assimilation.quality.screening import yield_table
 from ...core.exceptions import InputError
 from ...core.times import stamp
 from ...formats.files.containers import reading_netcdf
+from ...formats.files.simulated import says_simulated
 from ...formats.level2 import describe_level2
 from ...formats.products.antenna import read_antenna
+from ...formats.products.calibration import read_calibration
 from ...formats.products.cf import require_format
 from ...formats.products.covariance import read_coefficients
-from ...formats.products.run_folder import MANIFEST, SUMMARY, read_record
+from ...formats.products.run import Run
+from ...formats.products.run_folder import SUMMARY, read_record
+from ...formats.products.stored_cycle import StoredCycle
 from ...formats.products.structure import read_structure
 from ...formats.scatterometer.swath import describe_swath
 from ...formats.winds.describe import describe_winds
+from ...physics.slope_law import KATZBERG
 from ...pipeline.configuration import load_settings, named_files
-from ..verification.run_cycles import stored_cycles
 from . import file_kinds as kinds
 
 Facts = dict[str, Any]
@@ -46,7 +51,7 @@ def _ours(path: Path, format_name: str) -> Iterator[netCDF4.Dataset]:
 
 def _gridded(format_name: str, path: Path) -> Facts:
     with _ours(path, format_name) as file:
-        facts: Facts = {"simulated": "SIMULATED" in file.title} if format_name == "analysis" else {}
+        facts: Facts = {"simulated": says_simulated(file.__dict__)} if format_name == "analysis" else {}
         if format_name == "erastar":
             facts |= {"window_days": float(file.window_days), "comment": str(file.comment)}
             if "u10" not in file.variables:
@@ -58,18 +63,25 @@ def _gridded(format_name: str, path: Path) -> Facts:
 
 
 def _tracks(path: Path) -> Facts:
+    cycle = StoredCycle.open(path)
+    counts = cycle.figures["qc"]
+    return {
+        "cycle_centre": cycle.figures["time"],
+        "simulated": cycle.simulated,
+        "operator": cycle.settings["operator"],
+        "ddms": sum(counts.values()),
+        "assimilated": cycle.assimilated,
+        "other_observations": cycle.figures["other_observations"],
+        "stated_errors": "analysis_speed_error" in cycle.column_names,
+        "solver_stop": _solver_stop(path),
+        "flags": cycle.figures.get("flags", {}),
+        "yields": yield_table(Counter(counts)),
+    }
+
+
+def _solver_stop(path: Path) -> str:
     with _ours(path, "tracks") as file:
-        qc, figures = np.asarray(file["qc"][:]), json.loads(file.figures)
-        return {
-            "cycle_centre": figures["time"],
-            "simulated": "SIMULATED" in file.title,
-            "operator": str(file.operator),
-            "ddms": len(qc),
-            "assimilated": int((qc == 0).sum()),
-            "other_observations": figures["other_observations"],
-            "solver_stop": str(file.solver_stop),
-            "yields": yield_table(count_reasons(qc)),
-        }
+        return str(file.solver_stop)
 
 
 def _forward(path: Path) -> Facts:
@@ -95,8 +107,8 @@ def _pairs(path: Path) -> Facts:
 
 def _structure(path: Path) -> Facts:
     stored = read_structure(path)
-    figures = {name: value for name, value in stored.items() if isinstance(value, float)}
-    return figures | {"reach_km": float(stored["distance_km"][-1])}
+    numbers = {name: value for name, value in stored.items() if isinstance(value, float)}
+    return numbers | {"reach_km": float(stored["distance_km"][-1])}
 
 
 def _antenna(path: Path) -> Facts:
@@ -108,6 +120,29 @@ def _antenna(path: Path) -> Facts:
         "patterns": int(sampled.any(axis=(2, 3)).sum()),
         "degrees_off_nadir": [float(theta.min()), float(theta.max())],
         "peak_gain_dbi": float(np.nanmax(patterns.gain)),
+    }
+
+
+def _calibration(path: Path) -> Facts:
+    calibration = read_calibration(path)
+    law, offsets = calibration.slope_law, calibration.offsets
+    speeds = np.array([5.0, 10.0, 20.0])
+    ratios = law.variance(speeds)[0] / KATZBERG.variance(speeds)[0]
+    tables = {kind: getattr(offsets, kind) for kind in ("spacecraft", "antenna", "transmitter", "prn")}
+    with _ours(path, "calibration") as file:
+        simulated = says_simulated(file.__dict__)
+    return {
+        "simulated": simulated,
+        "slope_variance_over_katzberg": {
+            f"{at:g} m/s": round(float(ratio), 3) for at, ratio in zip(speeds, ratios, strict=True)
+        },
+        "depends_on": [name for name in ("incidence", "wave_height") if getattr(law, name) is not None],
+        "offsets_db": {
+            kind: {"count": len(table), "least": min(table.values()), "most": max(table.values())}
+            for kind, table in tables.items()
+            if table
+        },
+        "bandwidth_mhz": calibration.bandwidth,
     }
 
 
@@ -175,7 +210,8 @@ def _record(path: Path) -> Facts:
 
 
 def _run(folder: Path) -> Facts:
-    cycles = stored_cycles(folder)
+    run = Run.open(folder)
+    cycles = run.cycles
     facts = {
         "finished": (folder / SUMMARY).is_file(),
         "simulated": any(cycle.simulated for cycle in cycles),
@@ -184,16 +220,16 @@ def _run(folder: Path) -> Facts:
             stamp(cycles[-1].centre + cycles[-1].length // 2),
         ],
         "cycles": len(cycles),
+        "stated_errors": all("analysis_speed_error" in cycle.column_names for cycle in cycles),
         "grids": all(cycle.has_grids for cycle in cycles),
         "assimilated": sum(cycle.assimilated for cycle in cycles),
     }
-    if (folder / MANIFEST).is_file():
-        settings = read_record(folder / MANIFEST, "run").get("settings", {})
-        facts |= {name: settings.get(name) for name in ("preset", "operator", "grid_step", "region")}
+    shown = ("preset", "operator", "cycle_minutes", "grid_step", "region")
+    facts |= {name: cycles[-1].settings.get(name) for name in shown}
     if facts["finished"]:
-        summary = read_record(folder / SUMMARY, "summary")
         facts |= {
-            name: summary.get(name) for name in ("other_observations", "problems", "warnings", "yields")
+            name: run.summary.get(name)
+            for name in ("other_observations", "problems", "warnings", "flags", "yields")
         }
     return facts
 
@@ -209,6 +245,7 @@ DESCRIBERS: dict[str, Callable[[Path], Facts]] = {
     kinds.COEFFICIENTS: _coefficients,
     **{kinds.OUR_NETCDF[name]: partial(_gridded, name) for name in ("analysis", "background", "erastar")},
     kinds.OUR_NETCDF["antenna"]: _antenna,
+    kinds.OUR_NETCDF["calibration"]: _calibration,
     kinds.OUR_NETCDF["forward"]: _forward,
     kinds.OUR_NETCDF["pairs"]: _pairs,
     kinds.OUR_NETCDF["structure"]: _structure,

@@ -5,9 +5,8 @@ from pathlib import Path
 import netCDF4
 
 from ...core.exceptions import InputError
-from ...formats.files.containers import NETCDF_LOCK, open_member, unpacked
+from ...formats.files.containers import reading_member, unpacked
 from ...formats.files.inputs import is_zarr_store
-from ...formats.products.run_folder import MANIFEST, cycle_files
 from ...formats.scatterometer.swath import is_swath
 
 LEVEL1, LEVEL2, WINDS, SWATH = "CYGNSS Level 1", "CYGNSS Level 2", "model winds", "scatterometer"
@@ -18,6 +17,7 @@ OUR_NETCDF = {
     "analysis": "analysis",
     "antenna": "antenna patterns",
     "background": "gridded background",
+    "calibration": "calibration",
     "covariance": COEFFICIENTS,
     "erastar": "corrected background",
     "forward": "modelled DDMs",
@@ -31,10 +31,6 @@ OUR_NETCDF = {
 _BY_SUFFIX = {".toml": SETTINGS, ".json": RECORD, ".safetensors": MODEL, ".ckpt": CHECKPOINT}
 _LEVEL1_MARKS = {"ddm_timestamp_utc", "power_analog", "brcs", "raw_counts", "sp_lat", "ddm_snr"}
 _LEVEL2_MARKS = {"sample_time", "fds_sample_flags", "sample_flags", "fds_nbrcs_wind_speed"}
-
-
-def is_run_folder(path: Path) -> bool:
-    return (path / MANIFEST).is_file() or (path.is_dir() and bool(cycle_files(path, "tracks")))
 
 
 def kind_of(path: Path) -> str:
@@ -53,7 +49,7 @@ def kind_of(path: Path) -> str:
     with unpacked(path) as members:
         if members[0].kind != "netcdf":
             return SWATH if members[0].kind == "bufr" else WINDS
-        with NETCDF_LOCK, open_member(members[0]) as dataset:
+        with reading_member(members[0]) as dataset:
             return _netcdf_kind(dataset, path)
 
 

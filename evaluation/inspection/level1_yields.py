@@ -8,12 +8,12 @@ import numpy as np
 
 from ...assimilation.quality.screening import Qc, count_reasons, screen, screen_metadata, yield_table
 from ...assimilation.settings import Settings
+from ...formats.files.inputs import Sources
 from ...formats.level1.archive import Level1Archive
-from ...formats.level1.granule import Granule
 from ...physics.observations import Records
 from ...pipeline.operators import make_operator
-from ...pipeline.plan import Sources, analysis_grid, cycle_length, cycle_starts, open_background, period
-from ...pipeline.stream import inside
+from ...pipeline.plan import analysis_grid, open_background
+from ...pipeline.windows import Level1Walk, waves_for
 
 
 class YieldCounter:
@@ -27,14 +27,11 @@ class YieldCounter:
 
     def count(self, path: Path) -> dict[str, Any]:
         """The `yields` of the tests that were run, and the names of the `tests_not_run`."""
-        counts, length = Counter[str](), cycle_length(self.settings)
-        with Level1Archive([Granule.scan(path)]) as archive:
-            first, last = period(archive.spans, self.settings)
-            for start in cycle_starts(max(first, archive.start), min(last, archive.end), self.settings):
-                records = archive.read(start, start + length)
-                records = inside(records, self.settings.region)
-                if len(records):
-                    counts.update(count_reasons(self._screen(archive, records, start + length // 2)))
+        counts, archive = Counter[str](), Level1Archive.open(path)
+        waves = waves_for(self._operator, self._winds) if self._winds else None
+        for window in Level1Walk(archive, self.settings, waves=waves, whole=True):
+            if len(window.records):
+                counts.update(count_reasons(self._screen(archive, window.records, window.centre)))
         skipped = [test.name.lower() for test in Qc if not self._runs(test)]
         return {
             "yields": [row for row in yield_table(counts) if row["test"] not in skipped],

@@ -8,9 +8,10 @@ from ...core.exceptions import InputError
 from ...core.progress import Progress
 from ...formats.files.inputs import PathLike, expand_inputs
 from ...formats.level1.describe import describe_level1
+from ...formats.products.run_folder import is_run_folder
 from ...formats.winds.describe import describe_winds
 from .file_facts import DESCRIBERS, Facts
-from .file_kinds import LEVEL1, WINDS, is_run_folder, kind_of
+from .file_kinds import LEVEL1, WINDS, kind_of
 from .level1_yields import YieldCounter
 
 

@@ -8,6 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 from scipy.ndimage import gaussian_filter
 
+from ...core.regions import in_region
+from ...formats.products.tracks import Points
 from ..land import STEP, is_land
 
 _LAND, _COAST = "#e4e0d8", "#55524c"
@@ -37,6 +39,13 @@ class View:
     @property
     def extent(self) -> tuple[float, float, float, float]:
         return self.west, self.east, self.south, self.north
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        return self.south, self.north, self.west, self.east
+
+    def holds(self, points: Points) -> np.ndarray:
+        return in_region(points.latitude, points.longitude, self.bounds)
 
     def unwrapped(self, longitude: np.ndarray) -> np.ndarray:
         return self.west + (longitude - self.west) % 360

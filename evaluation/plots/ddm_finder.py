@@ -7,14 +7,16 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import map_coordinates
 
+from ...assimilation.observation_errors.empirical import ErrorCoefficients, ModelErrors
 from ...assimilation.quality.bins import informative_bins
 from ...assimilation.quality.screening import Qc, model_ddms, wind_speed
 from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...core.times import stamp
-from ...formats.files.inputs import PathLike
+from ...formats.files.inputs import PathLike, Sources
+from ...formats.products.covariance import read_coefficients
 from ...physics.constants import BINS, DELAYS, DOPPLERS
-from ...pipeline.plan import Sources, plan_run
+from ...pipeline.plan import plan_run
 from ...pipeline.stream import Cycle, CycleStream
 from .ddms import DdmView, TrackView
 
@@ -60,6 +62,25 @@ class DdmFinder:
         scale = float(cycle.tracks.scale[cycle.track[row]])
         view = DdmView(title, self._archive.simulated, record.geometry, measured[0], modelled[0], scale, bins)
         return view, cycle, row
+
+    def covariances(
+        self, sample: int | None, channel: int | None, coefficients: PathLike | None
+    ) -> tuple[DdmView, dict[str, np.ndarray]]:
+        """A DDM and its error covariances (187, 187) in W^2, by the titles of their panels."""
+        empirical = (
+            ModelErrors(ErrorCoefficients(**read_coefficients(coefficients)), True) if coefficients else None
+        )
+        view, cycle, row = self.ddm(sample, channel)
+        if not view.bins.any():
+            raise InputError("that DDM has no informative bins; choose another --sample or --channel")
+        power = np.nan_to_num(view.measured.astype(np.float64))
+        matrices = {"R-scale": np.diag((self.settings.ddm.relative_error * power.ravel()) ** 2)}
+        if empirical:
+            speed = float(np.hypot(*cycle.screened.background[:, row]))
+            matrices["R-model"] = empirical.covariance(power, view.bins, view.geometry, speed, ridge=False)
+        if len(residuals := residuals_around(cycle, row)):
+            matrices[f"Sampled from {len(residuals)} DDMs"] = np.cov(residuals, rowvar=False)
+        return view, matrices
 
     def track(self, identifier: int | None) -> TrackView:
         """A whole track; by default the longest in the first cycle that has any."""

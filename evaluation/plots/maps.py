@@ -1,7 +1,6 @@
 """Maps of one cycle's background, analysis and increment: Figures 7 and 8 of Huang et al. (2021)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,19 +8,19 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
-from matplotlib.quiver import Quiver
 from scipy.ndimage import gaussian_filter
 
+from ...formats.products.gridded import Fields
+from ...formats.products.tracks import Points
 from ..land import is_land
-from ..verification.run_cycles import Fields, Points
 from .basemap import View, draw_basemap
 from .canvas import DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
+from .overlays import ARROW_SPACING, TRACKS_ON_INCREMENT, TRACKS_ON_SPEED, add_key, draw_arrows, draw_tracks
 
 _WIDTH, _TALLEST_OVERVIEW = 13.0, 5.5  # inches
 _CLOSE_UP = (16.0, 20.0)  # degrees of latitude and of longitude
 _WIDEST_WITHOUT_CLOSE_UP = 60.0  # degrees; on a wider map an increment is a few pixels across
 _STACKED_SHAPE = 2.2  # Wider views go one above another.
-_ARROW_SPACING = 0.27  # inches
 _TITLES = ("Background", "Analysis", "Increment")
 
 
@@ -112,7 +111,7 @@ def _draw_panels(
     changes = np.abs(picture.speeds[2][at_sea])
     largest = np.ceil(2 * _upper(changes[changes > 0.05], 0.5)) / 2
     styles = [(SEQUENTIAL, Normalize(0, fastest))] * 2 + [(DIVERGING, Normalize(-largest, largest))]
-    latitude, longitude = view.samples((view.east - view.west) * _ARROW_SPACING / inches)
+    latitude, longitude = view.samples((view.east - view.west) * ARROW_SPACING / inches)
     background, analysis = fields.at(latitude, longitude).values()
     arrows = np.where(is_land(latitude, longitude), np.nan, [background, analysis, analysis - background])
     arrows[2][:, np.hypot(*arrows[2]) < largest / 6] = np.nan  # They would be dots.
@@ -123,11 +122,13 @@ def _draw_panels(
         draw_basemap(axes, view, inches)
         if np.isfinite(wind).any():
             top, colour = (largest, "0.1") if increment else (fastest, "white")
-            drawn = _draw_arrows(axes, latitude, longitude, wind, top, colour)
+            drawn = draw_arrows(axes, latitude, longitude, wind, top, colour)
             if title != _TITLES[0]:  # It has the scale of the analysis.
-                _add_key(axes, drawn, top, inches, view)
+                add_key(axes, drawn, top, inches, view)
         if title != _TITLES[1]:  # There they would hide what changed.
-            _draw_tracks(axes, points, view, "0.35" if increment else "#ff5a36", 0.9 if increment else 1.3)
+            draw_tracks(
+                axes, points, view, *((TRACKS_ON_INCREMENT, 0.9) if increment else (TRACKS_ON_SPEED, 1.3))
+            )
         axes.set_title(title, loc="left", fontsize=11)
         axes.label_outer()
     return images
@@ -139,53 +140,11 @@ def _upper(values: np.ndarray, least: float) -> float:
     return max(least, float(np.quantile(values, 0.998))) if values.size else least
 
 
-def _draw_arrows(
-    axes: Axes, latitude: np.ndarray, longitude: np.ndarray, wind: np.ndarray, top: float, colour: str
-) -> Quiver:
-    """An arrow of the speed `top` reaches its neighbour."""
-    drawn = np.isfinite(wind).all(axis=0)
-    size: dict[str, Any] = {
-        "units": "inches",
-        "width": 0.011,
-        "scale_units": "inches",
-        "scale": top / _ARROW_SPACING,
-    }
-    return axes.quiver(
-        longitude[drawn],
-        latitude[drawn],
-        *wind[:, drawn],
-        color=colour,
-        alpha=0.85,
-        pivot="middle",
-        zorder=3,
-        **size,
-    )
-
-
-def _add_key(axes: Axes, arrows: Quiver, top: float, inches: float, view: View) -> None:
-    """Above the right corner of a panel that is `inches` wide."""
-    key = max(step for step in (0.5, 1, 2, 5, 10, 20) if step <= top)
-    place = 1 - 1.1 * _ARROW_SPACING / inches, 1 + 0.12 * view.shape / inches
-    axes.quiverkey(
-        *(arrows, *place, key, f"{key:g} {SPEED_UNIT}"),
-        labelpos="W",
-        color="0.15",
-        fontproperties={"size": 9},
-    )
-
-
-def _draw_tracks(axes: Axes, points: Points, view: View, colour: str, size: float) -> None:
-    longitude = view.unwrapped(points.longitude)
-    axes.plot(
-        longitude, points.latitude, "o", color=colour, markersize=size, mew=0, zorder=4, rasterized=True
-    )
-
-
 def _draw_overview(axes: Axes, picture: _Picture, points: Points, close_up: View, like: AxesImage) -> None:
     view = picture.view
     axes.imshow(picture.speeds[2], like.cmap, Normalize(*like.get_clim()), extent=view.extent, origin="lower")
     draw_basemap(axes, view, min(_WIDTH, _TALLEST_OVERVIEW * view.shape))
-    _draw_tracks(axes, points, view, "0.4", 0.35)
+    draw_tracks(axes, points, view, "0.4", 0.35)
     corner = float(view.unwrapped(np.array(close_up.west))), close_up.south
     size = close_up.east - close_up.west, close_up.north - close_up.south
     axes.add_patch(Rectangle(corner, *size, fill=False, edgecolor="0.1", linewidth=1.1, zorder=5))

@@ -18,7 +18,7 @@ FORMAT = "antenna"
 _AXES = ("spacecraft", "antenna", "theta", "azimuth")
 _MAX_GAINS = 30_000_000
 _GAIN_LIMIT = 100.0  # dBi
-_FIGURES = {
+_STATISTICS = {
     "samples": "number of gains behind the pattern",
     "fit_error": "RMS misfit to those gains in dB",
     "unseen_error": "RMS error in dB for tracks left out of the fit",
@@ -26,13 +26,13 @@ _FIGURES = {
 
 
 def antenna_dataset(
-    patterns: AntennaPatterns, figures: Mapping[str, np.ndarray], **attributes: Any
+    patterns: AntennaPatterns, statistics: Mapping[str, np.ndarray], **attributes: Any
 ) -> xr.Dataset:
-    """`figures` may hold `samples`, `fit_error` and `unseen_error`, each (spacecraft, 2)."""
+    """`statistics` may hold `samples`, `fit_error` and `unseen_error`, each (spacecraft, 2)."""
     gain = {"long_name": "gain in dBi; missing where nothing was sampled", "units": "1"}
     variables: dict[str, Any] = {"gain": (_AXES, patterns.gain.astype(np.float32), gain)}
-    for name, values in figures.items():
-        variables[name] = (_AXES[:2], values, {"long_name": _FIGURES[name], "units": "1"})
+    for name, values in statistics.items():
+        variables[name] = (_AXES[:2], values, {"long_name": _STATISTICS[name], "units": "1"})
     sides = np.array([STARBOARD, PORT], np.int32)
     coordinates = {
         "spacecraft": (
