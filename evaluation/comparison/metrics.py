@@ -1,6 +1,5 @@
 """A whole comparison: the operators on single DDMs, their two analyses, and the files that report it."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +7,16 @@ import numpy as np
 
 from ...assimilation.diagnostics.audit import TOLERATED_SHARE
 from ...assimilation.settings import Settings
-from ...core.progress import Progress
+from ...core.exceptions import InputError
+from ...core.progress import Progress, silent
 from ...emulator.model_file import SHIPPED
 from ...emulator.operator import EmulatorOperator
+from ...formats.files.inputs import Sources
 from ...formats.products.run import Run
 from ...formats.products.run_folder import write_record
 from ...pipeline.operators import load_antenna
-from ...pipeline.plan import Plan
+from ...pipeline.plan import Plan, plan_run
+from ...pipeline.running import run_cycles
 from .analyses import AnalysisDifference
 from .cases import cases_from_files, random_cases
 from .page import comparison_report
@@ -22,22 +24,23 @@ from .study import Study
 
 REPORT, METRICS = "report.html", "metrics.json"
 OPERATORS = ("physics", "emulator")
+_MAX_CASES = 1_000_000
 
 
 def compare_operators(
-    settings: Settings,
-    plan: Plan | None,
-    analyse: Callable[[str], Run],
+    level1: Sources | None,
+    background: Sources | None,
     folder: Path,
+    settings: Settings,
     *,
     count: int,
-    seed: int,
-    progress: Progress,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: Progress = silent,
 ) -> dict[str, Any]:
-    """Write the report and the metrics in `folder`, and return the metrics.
-
-    Without a `plan` the cases are made up. With one, `analyse` is asked for each operator's run.
-    """
+    """Write the report and the metrics in `folder`, and return the metrics."""
+    _check(level1, background, folder, count, seed)
+    plan = None if level1 is None else plan_run(level1, background, settings)
     operator, random = EmulatorOperator(settings.model, load_antenna(settings)), np.random.default_rng(seed)
     operator.require_fit(settings.grid_step)
     cases = (
@@ -55,14 +58,38 @@ def compare_operators(
         "analyses": None,
     }
     difference, problems = AnalysisDifference(), []
-    if plan:
-        runs = [analyse(name) for name in OPERATORS]
+    if background is not None:
+        runs = [
+            run_cycles(
+                *(level1, background, {}, folder / name, settings.replace(operator=name, grids=True)),
+                workers=1,
+                scheduler=None,
+                overwrite=overwrite,
+                progress=_with_note(progress, f"cycles with the {name}"),
+            )
+            for name in OPERATORS
+        ]
         metrics["analyses"] = _compare_runs(runs, difference)
         problems = list(dict.fromkeys(problem for run in runs for problem in run.summary["problems"]))
     metrics |= {"problems": problems, "warnings": _warnings(study)}
     comparison_report(metrics, study, difference.worst).write(folder / REPORT)
     write_record(folder / METRICS, "comparison", metrics)
     return metrics
+
+
+def _check(level1: Sources | None, background: Sources | None, folder: Path, count: int, seed: int) -> None:
+    if (level1 is None) != (background is None):
+        raise InputError("Level 1 files and a background go together; give both, or neither for random cases")
+    if not 1 <= count <= _MAX_CASES or seed < 0:
+        raise InputError(
+            f"count is {count} and seed is {seed}; choose 1 to {_MAX_CASES:,} cases, and a seed from 0"
+        )
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give a folder to write in")
+
+
+def _with_note(progress: Progress, text: str) -> Progress:
+    return lambda done, total, note="": progress(done, total, text)
 
 
 def _compare_runs(runs: list[Run], difference: AnalysisDifference) -> dict[str, Any]:

@@ -54,7 +54,7 @@ def draw_storm(
     follow: bool = True,
     truth: WindSource | None = None,
 ) -> Figure:
-    """The cycles of the period that observed the storm best. It is at `position` at `time`, or else at first."""
+    """The cycles that observed the storm best. It is at `position` at `time`, or else in the first cycle."""
     if not _RADII_KM[0] <= radius_km <= _RADII_KM[1]:
         raise InputError("a radius of {:g} km cannot be drawn; choose {} to {}".format(radius_km, *_RADII_KM))
     if most_cycles not in range(1, _MOST_ROWS + 1):

@@ -9,8 +9,14 @@ import numpy as np
 
 from ...physics.grid import Grid
 from ..files.atomic import atomic_output
-from ..files.containers import NETCDF_LOCK
-from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, TIME_UNITS, global_attributes
+from .cf import (
+    LATITUDE_ATTRIBUTES,
+    LONGITUDE_ATTRIBUTES,
+    TIME_ATTRIBUTES,
+    TIME_UNITS,
+    global_attributes,
+    writing,
+)
 
 FORMAT = "erastar"
 
@@ -31,16 +37,20 @@ def write_corrected_winds(
     path: Path, grid: Grid, moments: Iterable[CorrectedWinds], attributes: Mapping[str, Any]
 ) -> None:
     """Write a file whole or not at all, holding one moment in memory."""
-    with atomic_output(path) as partial, NETCDF_LOCK:
+    with atomic_output(path) as partial:
+        with writing(path):
+            file = netCDF4.Dataset(partial, "w")
+            file.setncatts(global_attributes("Scatterometer-corrected model winds", FORMAT, **attributes))
         try:
-            with netCDF4.Dataset(partial, "w") as file:
-                file.setncatts(global_attributes("Scatterometer-corrected model winds", FORMAT, **attributes))
-                for index, moment in enumerate(moments):
+            # Making a moment reads other files, perhaps in other threads, so netCDF is not locked meanwhile.
+            for index, moment in enumerate(moments):
+                with writing(path):
                     if index == 0:
                         _define(file, grid, with_wind=moment.wind is not None)
                     _store(file, index, moment)
-        except RuntimeError as error:  # The library reports a full disk as "HDF error".
-            raise OSError(f"{path} could not be written ({error}); check the free space") from None
+        finally:
+            with writing(path):
+                file.close()
 
 
 def _define(file: netCDF4.Dataset, grid: Grid, with_wind: bool) -> None:

@@ -17,9 +17,12 @@ import ddmvar
 from ddmvar.api.correct_background import correct_background
 from ddmvar.emulator.model_file import SHIPPED
 from ddmvar.formats.products.antenna import antenna_dataset
+from ddmvar.formats.products.calibration import Calibration, write_calibration
 from ddmvar.formats.products.cf import write_dataset
 from ddmvar.formats.products.structure import structure_dataset
 from ddmvar.physics.antenna import AntennaPatterns
+from ddmvar.physics.power_offsets import PowerOffsets
+from ddmvar.physics.slope_law import KATZBERG, SlopeLaw
 
 SWATH = swath_of(*track(), (3, 4), (3, 3))
 WINDS = steady_winds([START, START + np.timedelta64(1, "h")])
@@ -112,6 +115,23 @@ def test_our_other_files_are_described(scene, cli, tmp_path):
     assert results[6].facts["divergent_share"] == 0.2
     assert results[7].facts == {"preset": "paper", "changed_from_preset": {"ddm": {"weight": 2}}}
     assert "8 of 8 can be used" in cli("inspect", tmp_path, tmp_path / "h.toml").out
+
+
+def test_each_quality_flag_is_counted_by_name(scene, cli):
+    words = xr.load_dataset(scene.level1[0]).quality_flags.values.astype(int)
+    count = ((words & 1 == 1) & (words & 256 == 0)).sum()  # The second is an idle channel.
+    assert one(scene.level1[0]).facts["flags"]["poor_overall_quality"] == count > 0
+    assert f"poor_overall_quality {count:,}" in " ".join(cli("inspect", scene.level1[0]).out.split())
+
+
+def test_a_calibration_is_described(tmp_path):
+    speed = np.linspace(0, 80, 321)
+    law = SlopeLaw.from_table(speed, 1.2 * KATZBERG.variance(speed)[0])
+    write_calibration(Calibration(law, PowerOffsets(spacecraft={1: -0.5, 2: 1.0})), tmp_path / "a.nc", "Mine")
+    result = one(tmp_path / "a.nc")
+    assert result.kind == "calibration"
+    assert result.facts["slope_variance_over_katzberg"]["10 m/s"] == pytest.approx(1.2, abs=0.01)
+    assert result.facts["offsets_db"] == {"spacecraft": {"count": 2, "least": -0.5, "most": 1.0}}
 
 
 def test_models_and_checkpoints_are_read_without_lightning(tmp_path):

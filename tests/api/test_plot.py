@@ -79,6 +79,13 @@ def test_the_map_shows_the_cycle_and_region_asked_for(run):
     assert any(isinstance(each, Quiver) for each in figure.axes[0].collections)
 
 
+def test_the_storm_command_takes_a_negative_longitude_and_a_truth(run, scene, cli, tmp_path):
+    done = cli(
+        "plot", "storm", run.folder, "--at", "21,-195", "--truth", scene.truth, "-o", tmp_path / "a.svg"
+    )
+    assert done.code == 0 and all(name in (tmp_path / "a.svg").read_text() for name in ("Truth", "Analysis"))
+
+
 def test_scatter_states_the_scores_of_verify(run, scene):
     score = ddmvar.verify(run, truth=scene.truth).scores["speed"]["specular"]["analysis"]
     panel = ddmvar.plot.scatter(run, truth=scene.truth).axes[1]

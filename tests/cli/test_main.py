@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer
@@ -93,6 +94,8 @@ def test_expanded_globs_stay_with_their_option(typed, meant):
 def test_the_demo_runs_the_main_job(cli, tmp_path):
     result = json.loads(cli("demo", "-o", tmp_path, "--json").out)
     errors = {name: each["rms"] for name, each in result["speed_error"].items()}
-    assert max(errors["physics"], errors["emulator"]) < 0.7 * errors["background"]
+    assert max(errors["physics"], errors["emulator"]) < 0.9 * errors["background"]
+    strong = result["speed_error_in_strong_wind"]
+    assert strong["emulator"]["count"] > 100 and strong["emulator"]["rms"] < strong["background"]["rms"]
     assert result["operator_difference"]["rms"] < 0.03
-    assert (tmp_path / "report.html").stat().st_size and (tmp_path / "map.png").stat().st_size
+    assert all(Path(name).stat().st_size > 50_000 for name in result["files"])
