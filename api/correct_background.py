@@ -3,13 +3,11 @@
 from functools import partial
 from pathlib import Path
 
-import xarray as xr
-
 from ..assimilation.settings import Settings
 from ..core.progress import Progress, silent
 from ..core.regions import RegionLike
 from ..core.times import TimeLike
-from ..formats.files.inputs import Inputs
+from ..formats.files.inputs import Sources
 from ..formats.scatterometer.archive import SwathArchive, SwathInputs
 from ..scatterometer.background_correction import Correction, write_corrected_background
 from ..scatterometer.swath_background import open_stress_winds
@@ -17,7 +15,7 @@ from ..scatterometer.swath_background import open_stress_winds
 
 def correct_background(
     scatterometer: SwathInputs,
-    background: Inputs | xr.Dataset | None = None,
+    background: Sources | None = None,
     *,
     output: str | Path,
     days: float = 3.0,

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ..core.progress import Progress, silent
-from ..formats.files.inputs import Inputs, PathLike
+from ..formats.files.inputs import Inputs, PathLike, Sources
 from ..formats.winds.source import WindSource
 from ..pipeline.configuration import SettingsLike, load_settings, load_structure_functions
 from ..scatterometer.processing import select_in_swath
@@ -17,7 +17,7 @@ from ..scatterometer.swath_files import process_files
 
 def select_ambiguities(
     swath: PathLike | xr.Dataset,
-    background: Inputs | xr.Dataset | WindSource | None = None,
+    background: Sources | WindSource | None = None,
     *,
     output: PathLike | None = None,
     method: str = "2dvar",

@@ -9,8 +9,8 @@ from ..assimilation.background_errors.structure_functions import StructureFuncti
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..formats.files.atomic import refuse_overwriting
-from ..formats.files.inputs import PathLike
-from ..formats.scatterometer.layout import CELLS, checked_swath, with_ambiguities
+from ..formats.files.inputs import PathLike, source_name
+from ..formats.scatterometer.layout import CELLS, with_ambiguities
 from ..formats.scatterometer.stored import described, write_swath
 from ..formats.scatterometer.swath import read_swath
 from ..formats.winds.source import WindSource
@@ -86,11 +86,7 @@ def _opened(
     """A name for messages, and the swath with its wind put aside as the product's unless that is done."""
     if output is not None:
         refuse_overwriting(Path(output), [swath, *other_inputs])
-    label, source = (
-        ("the swath", checked_swath(swath))
-        if isinstance(swath, xr.Dataset)
-        else (str(swath), read_swath(swath))
-    )
+    label, source = source_name(swath), read_swath(swath)
     return label, source if "product_u" in source else _with_pair(source, "product_", pair(source))
 
 

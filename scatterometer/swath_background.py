@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..formats.files.inputs import Inputs
+from ..formats.files.inputs import Sources
 from ..formats.winds.source import WindSource, available_fields, open_fields, open_winds
 from ..physics.grid import Grid
 from .stress import air_density, stress_equivalent
@@ -20,7 +20,7 @@ def pair(swath: xr.Dataset, prefix: str = "") -> np.ndarray:
 
 
 def open_model(
-    background: Inputs | xr.Dataset | WindSource | None, u_var: str | None, v_var: str | None
+    background: Sources | WindSource | None, u_var: str | None, v_var: str | None
 ) -> WindSource | None:
     """Gridded winds, or None for the model wind in the scatterometer files."""
     if background is None or isinstance(background, WindSource):
@@ -71,7 +71,7 @@ class StressWinds:
         return stress_equivalent(sample(self.winds), air[0] if len(air) == 1 else air_density(*air))
 
 
-def open_stress_winds(inputs: Inputs | xr.Dataset, u_var: str | None, v_var: str | None) -> StressWinds:
+def open_stress_winds(inputs: Sources, u_var: str | None, v_var: str | None) -> StressWinds:
     if u_var or v_var:
         caveat = f"{u_var} and {v_var} are used as they are, without conversion to stress-equivalent winds"
         return StressWinds(open_winds(inputs, u_var, v_var), None, caveat)

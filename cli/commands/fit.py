@@ -154,6 +154,12 @@ def structure(
         ),
         ("Divergent share", shown("divergent_share", 3), shown("divergent_share_error", 3)),
         ("Departures per component (m/s)", shown("standard_deviation", 2), ""),
+        ("  without a gradient (m/s)", shown("standard_deviation_without_gradient", 2), ""),
+        (
+            "Growth with the gradient (100 km per m/s)",
+            shown("gradient_growth", 2),
+            shown("gradient_growth_error", 2),
+        ),
         ("Cut-off (km)", f"{shown('cutoff_start_km', 0)} to {shown('cutoff_end_km', 0)}", ""),
         ("Cells", f"{results['cells']:,}", ""),
         ("Swaths", results["swaths"], ""),

@@ -7,7 +7,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
-from ..options import INPUT, OUTPUT, option
+from ..options import INPUT, METHOD, OUTPUT, option
 
 app = typer.Typer()
 
@@ -25,6 +25,14 @@ def verify(
         option(INPUT, "FILE...", "CYGNSS Level 2, CDR or NOAA winds to score beside the analysis."),
     ] = None,
     background: options.Background = None,
+    reference_error: Annotated[
+        float | None,
+        option(
+            METHOD,
+            "M/S",
+            "Error of the reference's speed; if left out, 0.5 for a scatterometer and 0 for a truth.",
+        ),
+    ] = None,
     output: Annotated[
         Path | None, option(OUTPUT, "FOLDER", "Folder for the JSON, CSV and HTML files.", "--output", "-o")
     ] = None,
@@ -44,6 +52,7 @@ def verify(
             truth=truth or None,
             level2=level2 or None,
             background=background or None,
+            reference_error=reference_error,
             progress=progress,
         )
     if as_json:

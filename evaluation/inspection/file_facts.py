@@ -234,7 +234,7 @@ def _run(folder: Path) -> Facts:
     return facts
 
 
-DESCRIBERS: dict[str, Callable[[Path], Facts]] = {
+DESCRIBERS: dict[str, Callable[[Any], Facts]] = {
     kinds.LEVEL2: describe_level2,
     kinds.SWATH: describe_swath,
     kinds.RUN: _run,
@@ -243,7 +243,7 @@ DESCRIBERS: dict[str, Callable[[Path], Facts]] = {
     kinds.MODEL: _model,
     kinds.CHECKPOINT: _checkpoint,
     kinds.COEFFICIENTS: _coefficients,
-    **{kinds.OUR_NETCDF[name]: partial(_gridded, name) for name in ("analysis", "background", "erastar")},
+    **{kind: partial(_gridded, name) for name, kind in kinds.GRIDDED.items()},
     kinds.OUR_NETCDF["antenna"]: _antenna,
     kinds.OUR_NETCDF["calibration"]: _calibration,
     kinds.OUR_NETCDF["forward"]: _forward,

@@ -3,10 +3,11 @@
 from pathlib import Path
 
 import netCDF4
+import xarray as xr
 
 from ...core.exceptions import InputError
 from ...formats.files.containers import reading_member, unpacked
-from ...formats.files.inputs import is_zarr_store
+from ...formats.files.inputs import Source, is_zarr_store, source_name
 from ...formats.scatterometer.swath import is_swath
 
 LEVEL1, LEVEL2, WINDS, SWATH = "CYGNSS Level 1", "CYGNSS Level 2", "model winds", "scatterometer"
@@ -27,14 +28,18 @@ OUR_NETCDF = {
     "tracks": "analysis along tracks",
 }
 """Kinds by the `ddmvar_format` of a file."""
+GRIDDED = {name: OUR_NETCDF[name] for name in ("analysis", "background", "erastar")}
+"""Those that hold winds on a grid, and so serve as a background."""
 
 _BY_SUFFIX = {".toml": SETTINGS, ".json": RECORD, ".safetensors": MODEL, ".ckpt": CHECKPOINT}
 _LEVEL1_MARKS = {"ddm_timestamp_utc", "power_analog", "brcs", "raw_counts", "sp_lat", "ddm_snr"}
 _LEVEL2_MARKS = {"sample_time", "fds_sample_flags", "sample_flags", "fds_nbrcs_wind_speed"}
 
 
-def kind_of(path: Path) -> str:
+def kind_of(path: Source) -> str:
     """By content where that tells, else by suffix. InputError for what is no data file at all."""
+    if not isinstance(path, Path):
+        return _kind_by_variables(path, source_name(path))
     if path.is_dir():
         return WINDS if is_zarr_store(path) else RUN
     if path.is_file():
@@ -50,10 +55,10 @@ def kind_of(path: Path) -> str:
         if members[0].kind != "netcdf":
             return SWATH if members[0].kind == "bufr" else WINDS
         with reading_member(members[0]) as dataset:
-            return _netcdf_kind(dataset, path)
+            return _kind_by_variables(dataset, path)
 
 
-def _netcdf_kind(file: netCDF4.Dataset, path: Path) -> str:
+def _kind_by_variables(file: netCDF4.Dataset | xr.Dataset, path: object) -> str:
     name = str(getattr(file, "ddmvar_format", ""))
     if name in OUR_NETCDF:
         return OUR_NETCDF[name]

@@ -1,14 +1,13 @@
 """How many of a Level 1 file's DDMs pass each QC test, counted one cycle at a time."""
 
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...assimilation.quality.screening import Qc, count_reasons, screen, screen_metadata, yield_table
 from ...assimilation.settings import Settings
-from ...formats.files.inputs import Sources
+from ...formats.files.inputs import Source, Sources
 from ...formats.level1.archive import Level1Archive
 from ...physics.observations import Records
 from ...pipeline.operators import make_operator
@@ -25,9 +24,9 @@ class YieldCounter:
         if self._winds:
             self._grid, self._operator = analysis_grid(self._winds, settings), make_operator(settings)
 
-    def count(self, path: Path) -> dict[str, Any]:
+    def count(self, source: Source) -> dict[str, Any]:
         """The `yields` of the tests that were run, and the names of the `tests_not_run`."""
-        counts, archive = Counter[str](), Level1Archive.open(path)
+        counts, archive = Counter[str](), Level1Archive.open(source)
         waves = waves_for(self._operator, self._winds) if self._winds else None
         for window in Level1Walk(archive, self.settings, waves=waves, whole=True):
             if len(window.records):

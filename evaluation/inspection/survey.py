@@ -4,22 +4,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import xarray as xr
+
 from ...core.exceptions import InputError
 from ...core.progress import Progress
-from ...formats.files.inputs import PathLike, expand_inputs
+from ...formats.files.inputs import PathLike, Source, expand_inputs, source_name
 from ...formats.level1.describe import describe_level1
 from ...formats.products.run_folder import is_run_folder
 from ...formats.winds.describe import describe_winds
 from .file_facts import DESCRIBERS, Facts
-from .file_kinds import LEVEL1, WINDS, kind_of
+from .file_kinds import GRIDDED, LEVEL1, LEVEL2, SWATH, WINDS, kind_of
 from .level1_yields import YieldCounter
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """One file or run folder."""
+    """One file, run folder or Dataset."""
 
     path: Path
+    """For a Dataset, the file that it was opened from, or "xarray.Dataset"."""
     kind: str | None
     """What it is or most resembles, like "CYGNSS Level 1"; None if it resembles nothing."""
     facts: Facts = field(default_factory=dict)
@@ -32,12 +35,18 @@ class Inspection:
         return self.problem is None
 
 
-def survey(items: list[PathLike], counter: YieldCounter, progress: Progress) -> list[Inspection]:
-    """An entry for each file or run behind the files, folders and globs."""
-    found = {path.resolve(): (path, problem) for item in items for path, problem in _expand(item)}
+def survey(items: list[PathLike | xr.Dataset], counter: YieldCounter, progress: Progress) -> list[Inspection]:
+    """An entry for each Dataset, and for each file or run behind the files, folders and globs."""
+    found = {
+        source.resolve() if isinstance(source, Path) else id(source): (source, problem)
+        for item in items
+        for source, problem in _expand(item)
+    }
     results = []
-    for path, problem in found.values():
-        results.append(Inspection(path, None, problem=problem) if problem else _inspect(path, counter))
+    for source, problem in found.values():
+        results.append(
+            Inspection(_path_of(source), None, problem=problem) if problem else _inspect(source, counter)
+        )
         progress(len(results), len(found))
     halves = [result for result in results if result.kind == WINDS and result.facts.get("needs")]
     return [_checked_half(result, halves) if result in halves else result for result in results]
@@ -57,8 +66,11 @@ def _checked_half(half: Inspection, halves: list[Inspection]) -> Inspection:
     return replace(half, problem=problem)
 
 
-def _expand(item: PathLike) -> Iterator[tuple[Path, str | None]]:
+def _expand(item: PathLike | xr.Dataset) -> Iterator[tuple[Source, str | None]]:
     """A run folder stands for the thousands of files in it, unless they are named or matched themselves."""
+    if isinstance(item, xr.Dataset):
+        yield item, None
+        return
     path = Path(item)
     if is_run_folder(path):
         yield path, None
@@ -71,16 +83,23 @@ def _expand(item: PathLike) -> Iterator[tuple[Path, str | None]]:
         yield path, str(error)
 
 
-def _inspect(path: Path, counter: YieldCounter) -> Inspection:
-    kind = None
+def _path_of(source: Source) -> Path:
+    return Path(source_name(source))
+
+
+def _inspect(source: Source, counter: YieldCounter) -> Inspection:
+    path, kind = _path_of(source), None
     try:
-        kind = kind_of(path)
+        kind = kind_of(source)
+        in_memory = isinstance(source, xr.Dataset)
         if kind == LEVEL1:
-            facts = describe_level1(path) | counter.count(path)
-        elif kind == WINDS:
-            facts = describe_winds(path, counter.settings.u_var, counter.settings.v_var)
+            facts = describe_level1(source) | counter.count(source)
+        elif kind == WINDS or (in_memory and kind in GRIDDED.values()):
+            facts = describe_winds(source, counter.settings.u_var, counter.settings.v_var)
+        elif in_memory and kind not in (LEVEL2, SWATH):
+            raise InputError(f"{path} holds {kind}, which ddmvar reads from files only; name the file")
         else:
-            facts = DESCRIBERS[kind](path)
+            facts = DESCRIBERS[kind](source)
     except InputError as error:
         return Inspection(path, kind, problem=" ".join(str(error).splitlines()))
     except OSError as error:

@@ -54,6 +54,15 @@ def test_inputs_are_told_by_their_content(scene, tmp_path):
     assert all(each.usable for each in results) and results[3].facts["product"] == "NOAA CYGNSS"
 
 
+def test_datasets_are_described_like_their_files(scene, tmp_path):
+    files = [scene.level1[0], scene.background, scene.scatterometer[0], write_track(tmp_path, "noaa")]
+    for opened, stored in zip(
+        ddmvar.inspect(map(xr.load_dataset, files)), ddmvar.inspect(files), strict=True
+    ):
+        assert (opened.kind, opened.problem) == (stored.kind, None)
+        assert opened.facts | {"format": ""} == stored.facts | {"format": ""}
+
+
 def test_without_a_background_only_the_tests_that_ran_are_listed(scene):
     facts = one(scene.level1[0]).facts
     assert (
