@@ -6,9 +6,10 @@ The paper names what a cell's confidence depends on but gives no formulas, so th
 import numpy as np
 from scipy import ndimage
 
+from ..assimilation.places import positions_km
 from ..core.jit import inlined, kernel
 from .ambiguities import NO_SOLUTION, cheapest, squared_distances
-from .geometry import positions_km, spacing_km
+from .geometry import spacing_km
 
 _HALF_WINDOW = 2
 _BACKGROUND_ERROR = 4.0  # m/s in each component, with room for misplaced fronts

@@ -15,9 +15,9 @@ from ...assimilation.quality.screening import wind_speed
 from ...core.exceptions import InputError
 from ...evaluation.land import is_land
 from ...evaluation.verification.references import Reference
-from ...evaluation.verification.run_cycles import Points
 from ...evaluation.verification.scores import Score, Tally
 from ...evaluation.verification.track_scores import SPECULAR, nodes_near
+from ...formats.products.tracks import Points
 from ...physics.grid import Grid
 from ...pipeline.configuration import make_method
 from ...pipeline.execution import failure, one_thread

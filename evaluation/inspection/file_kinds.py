@@ -6,7 +6,7 @@ import netCDF4
 import xarray as xr
 
 from ...core.exceptions import InputError
-from ...formats.files.containers import reading_member, unpacked
+from ...formats.files.containers import groups_of, reading_member, unpacked
 from ...formats.files.inputs import Source, is_zarr_store, source_name
 from ...formats.scatterometer.swath import is_swath
 
@@ -68,7 +68,9 @@ def _kind_by_variables(file: netCDF4.Dataset | xr.Dataset, path: object) -> str:
         )
     if is_swath(file):
         return SWATH
-    level1, level2 = (len(marks & file.variables.keys()) for marks in (_LEVEL1_MARKS, _LEVEL2_MARKS))
+    groups = [file] if isinstance(file, xr.Dataset) else groups_of(file)
+    names = {name for group in groups for name in group.variables}
+    level1, level2 = (len(marks & names) for marks in (_LEVEL1_MARKS, _LEVEL2_MARKS))
     if level2 > level1:
         return LEVEL2
-    return LEVEL1 if level1 or "prn_code" in file.variables else WINDS
+    return LEVEL1 if level1 or "prn_code" in names else WINDS

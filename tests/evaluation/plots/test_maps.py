@@ -3,7 +3,8 @@ import pytest
 
 from ddmvar.evaluation.plots.basemap import View
 from ddmvar.evaluation.plots.maps import map_figure
-from ddmvar.evaluation.verification.run_cycles import Fields, Points
+from ddmvar.formats.products.gridded import Fields
+from ddmvar.formats.products.tracks import Points
 from ddmvar.physics.grid import Grid
 
 
