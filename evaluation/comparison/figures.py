@@ -34,7 +34,7 @@ def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     peak = truth.power.max() / 100
     bins = np.arange(truth.power.shape[2]), np.arange(truth.power.shape[1])
     panels = [place_axes(figure, left, 6.2, 2.2, 2.1) for left in (4.2, 6.6, 9.0)]
-    bars = place_axes(figure, 4.2, 5.55, 4.6, 0.1), place_axes(figure, 9.0, 5.55, 2.2, 0.1)
+    bars = place_axes(figure, 4.2, 5.55, 4.3, 0.1), place_axes(figure, 9.0, 5.55, 2.2, 0.1)
     _side_by_side(panels, bars, bins, truth.power[0] / peak, emulated.power[0] / peak, "% of the peak")
     for axes, title in zip(panels, _TITLES, strict=True):
         axes.set(xlabel="Doppler bin", xticks=bins[0][::2], yticks=bins[1][::4] if axes is panels[0] else [])
@@ -71,6 +71,7 @@ def classes_figure(metrics: dict[str, Any]) -> Figure:
         shares.bar(range(len(classes)), [100 * each["fallback_share"] for each in classes], color="0.55")
         shares.set_xticks(range(len(classes)), map(class_name, classes), fontsize=8.5)
         shares.set(xlabel=label)
+    grid[-1, 0].set_ylim(0, max(1, grid[-1, 0].get_ylim()[1]))
     for axes, label in zip(grid[:, 0], (*MEASURES.values(), "Falls back"), strict=True):
         axes.set_ylabel(f"{label} (%)")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False)

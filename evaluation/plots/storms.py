@@ -110,7 +110,7 @@ def _colour_scales(rows: Sequence[StormCycle], names: list[str]) -> dict[str, Sc
 
 def _draw_panel(axes: Axes, row: StormCycle, name: str, scale: ScalarMappable) -> None:
     axes.imshow(row.maps[name], scale.cmap, scale.norm, extent=row.view.extent, origin="lower")
-    draw_basemap(axes, row.view, _SIDE)
+    draw_basemap(axes, row.view, 1.25 * _SIDE)  # The labels are short enough to stand closer.
     axes.set_title(name, loc="left", fontsize=11, y=1)
     if name in _SPEEDS:
         latitude, longitude = _arrow_places(row.view)
