@@ -15,7 +15,9 @@ class Table:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        return type(self)(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
+            rows = np.flatnonzero(rows)  # once, rather than in every column
+        return type(self)(**{field.name: _rows_of(getattr(self, field.name), rows) for field in fields(self)})
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -26,3 +28,10 @@ class Table:
             nested = isinstance(pieces[0], Table)
             columns[field.name] = type(pieces[0]).concatenate(pieces) if nested else np.concatenate(pieces)
         return cls(**columns)
+
+
+def _rows_of(column: Any, rows: slice | np.ndarray) -> Any:
+    """`take` copies whole rows of a plain array, several times faster than indexing does."""
+    numbered = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+    plain = type(column) is np.ndarray and column.flags.c_contiguous
+    return column.take(rows, axis=0) if numbered and plain else column[rows]

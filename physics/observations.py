@@ -83,7 +83,9 @@ class Records(Table):
     flagged: np.ndarray  # bool: some quality flag is set, which rejects it by the rule of Huang et al. (2021)
     interval: np.ndarray  # float64, seconds between the receiver's samples: 1 or 0.5
     source: np.ndarray  # int32, index of its file in the archive
-    sample: np.ndarray  # int32, position along that file's sample axis
+    sample: (
+        np.ndarray
+    )  # int32, position along that file's samples, counted through all its granules if they are stacked
     channel: np.ndarray  # int8, position along that file's channel axis
     geometry: Geometry
     # Bool: the mission calls it poor, land is near, a flag word is missing, or the spacecraft is rolled by an

@@ -5,6 +5,7 @@ given in m/s to packed integers, and xarray ignores netCDF's default fill and co
 The valid range is ignored here, because subsetters shift longitudes without it.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -19,20 +20,29 @@ def unpack(
     attributes: Mapping[Any, Any],
     dtype: type[np.floating] = np.float64,
     fills: Iterable[float] = (),
+    *,
+    largest: float | None = None,
+    overwrite: bool = False,
 ) -> np.ndarray:
-    """A new array of physical values, with NaN for fill. `fills` are further stored values that mean fill.
+    """Physical values with NaN for fill, in a new array unless `overwrite` lets the stored one serve.
 
+    `fills` are further stored values that mean fill, as is any whose magnitude is not below `largest`.
     Values that xarray has decoded pass unchanged, since it removes the attributes that it applies.
     """
     stored = np.asarray(stored)
     unsigned = stored.dtype.kind == "i" and str(attributes.get("_Unsigned", "")).strip().lower() == "true"
     numbers = stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
     with np.errstate(over="ignore", invalid="ignore"):
-        values = numbers.astype(dtype)
-        for fill in {*fill_values(attributes, stored.dtype), *fills}:
-            for view in (stored, numbers) if unsigned else (stored,):
-                if _can_hold(view.dtype, fill):
-                    np.putmask(values, view == view.dtype.type(fill), np.nan)
+        values = numbers.astype(dtype, copy=not overwrite)
+        fills = {*fill_values(attributes, stored.dtype), *fills}
+        for view in (stored, numbers) if unsigned else (stored,) if stored.size else ():
+            # The extremes rule out most fill values at once. With a NaN among the values they rule out none.
+            low, high = view.min(), view.max()
+            for fill in (view.dtype.type(fill) for fill in fills if _can_hold(view.dtype, fill)):
+                if not (fill < low or fill > high):
+                    values[view == fill] = np.nan
+            if largest is not None and not -largest < float(low) <= float(high) < largest:
+                values[np.abs(values) >= largest] = np.nan
         for key, operation in (("scale_factor", np.multiply), ("add_offset", np.add)):
             for number in _numbers_in(attributes.get(key, ()))[:1]:
                 operation(values, np.float64(number), out=values, casting="unsafe")
@@ -61,8 +71,8 @@ def fill_values(attributes: Mapping[Any, Any], dtype: np.dtype) -> list[float]:
 def _can_hold(dtype: np.dtype, fill: float) -> bool:
     """NumPy 2.1.0 to 2.2.1 crash on comparing an integer array with a number beyond its type's range."""
     if dtype.kind in "iu":
-        return np.iinfo(dtype).min <= fill <= np.iinfo(dtype).max and fill == int(fill)
-    return dtype.kind == "f" and not np.isnan(fill)
+        return (limits := np.iinfo(dtype)).min <= fill <= limits.max and fill == int(fill)
+    return dtype.kind == "f" and not math.isnan(fill)
 
 
 def _numbers_in(attribute: Any) -> list[float]:

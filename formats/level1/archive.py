@@ -8,13 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.exceptions import InputError
+from ...core.times import stamp
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry, Records
 from ..files.inputs import Sources, expand_sources
 from ..files.problems import ForgivingArchive, scan_each
 from .decoding import Rows, decode_power
 from .duplicates import SAME_TIME, distinct_rows
-from .granule import MAPS, Granule, reading
+from .granule import Granule, reading
+from .names import MAPS
 from .reader import GranuleReader
 
 _MAX_OPEN_FILES = 32
@@ -39,13 +41,14 @@ class Level1Archive(ForgivingArchive):
         self.start, self.end = self.spans.min(), self.spans.max()  # times of the first and last sample
         self.simulated = any(granule.simulated for granule in granules)
         self._readers: dict[int, GranuleReader] = {}
+        self._failed: set[int] = set()  # sources to open afresh, in case the handle is what failed
         # Of two copies of a record, the newer version wins, and then the fuller file.
         ranks = [(-float(g.version or 0), -g.variable_count, -g.shape[0]) for g in granules]
         self._preference = np.argsort(sorted(range(len(ranks)), key=ranks.__getitem__))
 
     @classmethod
     def open(cls, inputs: Sources, *, skip_bad: bool = False, geometry_only: bool = False) -> Self:
-        """Read the headers and timestamps of files, folders, globs or xarray Datasets.
+        """Read the headers, timestamps and orbits of files, folders, globs or xarray Datasets.
 
         With `skip_bad`, sources that cannot be used are listed in `problems` as long as one can.
         With `geometry_only`, sources need no maps, flags or SNR, and `read_power` is not to be called.
@@ -67,19 +70,23 @@ class Level1Archive(ForgivingArchive):
         if not parts:
             return no_records()
         records = Records.concatenate(parts)
-        rows = distinct_rows(records, self._preference)
+        rows, rivals = distinct_rows(records, self._preference)
+        if len(rivals):
+            self._note(self._disagreement(records[rivals[0]]), start, end)
         time = records.time[rows]
         return records[rows[(time >= start) & (time < end)]]
 
     def read_power(self, records: Records) -> np.ndarray:
         """The maps of any records from `read`: float32 (n, 17, 11), watts above the noise, NaN for fill."""
-        power = np.full((len(records), DELAYS, DOPPLERS), np.nan, np.float32)
-        self._fill(power, MAPS, records, lambda rows, where: decode_power(rows, records.geometry[where]))
+        power = np.empty((len(records), DELAYS, DOPPLERS), np.float32)
+        self._fill(
+            power, MAPS, records, lambda rows, where: decode_power(rows, lambda: records.geometry[where])
+        )
         return power
 
     def read_variable(self, name: str, records: Records) -> np.ndarray:
         """A variable with one value per record or sample, as float64; NaN for fill or where it is absent."""
-        values = np.full(len(records), np.nan)
+        values = np.empty(len(records))
         self._fill(values, (name,), records, lambda rows, _: rows[name])
         return values
 
@@ -95,7 +102,14 @@ class Level1Archive(ForgivingArchive):
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_readers": {}}
+        return super().__getstate__() | {"_readers": {}, "_failed": set()}
+
+    def _disagreement(self, pair: Records) -> InputError:
+        first, second = (self.names[source] for source in pair.source)
+        return InputError(
+            f"{first} and {second} put spacecraft {pair.geometry.spacecraft[0]} in two places at "
+            f"{stamp(pair.time[0])}, so one has the wrong spacecraft_num or epoch; leave that one out"
+        )
 
     def _sources(self, start: np.datetime64, end: np.datetime64) -> list[int]:
         return np.flatnonzero((self.spans[:, 0] < end) & (self.spans[:, 1] >= start)).tolist()
@@ -118,8 +132,12 @@ class Level1Archive(ForgivingArchive):
         records: Records,
         decode: Callable[[Rows, np.ndarray], np.ndarray],
     ) -> None:
-        """Decode the records chunk by chunk of the first of the variables that each source has."""
-        for source in np.unique(records.source).tolist():
+        """Decode the records chunk by chunk of the first of the variables that each source has.
+
+        Whatever cannot be read is NaN.
+        """
+        unread = np.ones(len(records), bool)
+        for source in np.flatnonzero(np.bincount(records.source)).tolist():
             own = np.flatnonzero(records.source == source)
             with self._guard(source, *_span(records.time[own])):
                 reader = self._reader(source)
@@ -128,9 +146,13 @@ class Level1Archive(ForgivingArchive):
                     where = own[group]
                     rows = Rows(reader.variables, records.sample[where], records.channel[where])
                     with self._guard(source, *_span(records.time[where])):
-                        values[where] = decode(rows, where)
+                        values[where], unread[where] = decode(rows, where), False
+        values[unread] = np.nan
 
     def _reader(self, source: int) -> GranuleReader:
+        if source in self._failed and source in self._readers:
+            self._release(source)
+        self._failed.discard(source)
         reader = self._readers.pop(source, None) or GranuleReader(self.granules[source], source)
         self._readers[source] = reader
         if len(self._readers) > _MAX_OPEN_FILES:
@@ -147,6 +169,7 @@ class Level1Archive(ForgivingArchive):
             with reading(self.names[source]):
                 yield
         except InputError as error:
+            self._failed.add(source)
             self._note(error, start, end)
 
 

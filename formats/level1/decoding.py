@@ -1,6 +1,6 @@
 """From a granule's variables to records and maps, deriving what a subset left out."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,34 +8,31 @@ from ...physics import geodesy
 from ...physics.constants import DELAYS, DOPPLERS, PORT, STARBOARD, WAVELENGTH
 from ...physics.observations import Geometry, Records
 from .flags import FLAG_WORDS, canonical_flags, flag_bits, is_poor, is_rejected, rejecting_bits
-from .granule import (
+from .names import (
+    ATTITUDE,
     BIN_SIZES,
     CORRECTED_FLOOR,
     FLOOR_CORRECTION,
     NOISE_FLOOR,
     STATIC_EIRP,
-    Granule,
     geodetic_names,
     vector_names,
 )
-from .variables import Variables
-
-_ATTITUDE = ("sc_roll", "sc_pitch", "sc_yaw")
+from .variables import Places, Variables
 
 
-@dataclass(frozen=True)
 class Rows:
     """Some records of one source, not far apart; indexing by a variable's name reads it."""
 
-    variables: Variables
-    sample: np.ndarray
-    channel: np.ndarray
+    def __init__(self, variables: Variables, sample: np.ndarray, channel: np.ndarray) -> None:
+        self.variables, self.sample, self.channel = variables, sample, channel
+        self.places = Places(sample, channel, variables.layout.shape[1])
 
     def has(self, *names: str) -> bool:
         return self.variables.names.issuperset(names)
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.variables.gather(name, self.sample, self.channel)
+        return self.variables.gather(name, self.places)
 
     def get(self, name: str) -> np.ndarray:
         """All NaN if the source lacks the variable."""
@@ -45,8 +42,10 @@ class Rows:
         return np.stack([self[name] for name in names], axis=-1)
 
 
-def decode_records(rows: Rows, prn: np.ndarray, time: np.ndarray, granule: Granule, source: int) -> Records:
-    geometry = _geometry(rows, prn, granule)
+def decode_records(
+    rows: Rows, prn: np.ndarray, time: np.ndarray, spacecraft: np.ndarray, interval: np.ndarray, source: int
+) -> Records:
+    geometry = _geometry(rows, prn, spacecraft)
     if rows.has("sp_lat", "sp_lon"):
         latitude, longitude = rows["sp_lat"], rows["sp_lon"]
     else:
@@ -55,30 +54,30 @@ def decode_records(rows: Rows, prn: np.ndarray, time: np.ndarray, granule: Granu
     return Records(
         time=time,
         latitude=latitude,
-        longitude=longitude % 360 % 360,  # Twice, because a tiny negative longitude rounds up to 360.
+        longitude=_east(longitude),
         incidence=rows["sp_inc_angle"]
         if rows.has("sp_inc_angle")
         else geodesy.incidence_angle(geometry.sc_pos, geometry.sp_pos),
         snr=rows["ddm_snr"] if rows.has("ddm_snr") else _snr(rows, geometry),
         flagged=flagged,
-        interval=np.full(len(time), granule.interval),
+        interval=interval.astype(np.float64),
         source=np.full(len(time), source, np.int32),
         sample=rows.sample.astype(np.int32),
         channel=rows.channel.astype(np.int8),
         geometry=geometry,
-        poor_quality=is_poor(flags, rows.has(*_ATTITUDE) and np.isfinite(geometry.attitude).all(axis=1)),
+        poor_quality=is_poor(flags, rows.has(*ATTITUDE) and np.isfinite(geometry.attitude).all(axis=1)),
         flags=flags,
     )
 
 
-def decode_power(rows: Rows, geometry: Geometry) -> np.ndarray:
-    """Maps in watts above the noise floor, float32 (n, 17, 11)."""
+def decode_power(rows: Rows, geometry: Callable[[], Geometry]) -> np.ndarray:
+    """Maps in watts above the noise floor, float32 (n, 17, 11). Only `brcs` calls for the rows' geometry."""
     name = "power_analog" if rows.has("power_analog") else "brcs"
-    power = rows.variables.gather(name, rows.sample, rows.channel, np.float32)
+    power = rows.variables.gather(name, rows.places, np.float32)
     if power.shape[1:] != (DELAYS, DOPPLERS):
         power = power.transpose(0, 2, 1)
     if name == "brcs":
-        power *= watts_per_square_metre(geometry).astype(np.float32)[:, None, None]
+        power *= watts_per_square_metre(geometry()).astype(np.float32)[:, None, None]
     if rows.has(CORRECTED_FLOOR) or rows.has(FLOOR_CORRECTION):
         # Version 3.1 subtracted a floor lower than the measured one, which leaves a pedestal.
         floor = rows["ddm_noise_floor"]
@@ -97,7 +96,7 @@ def watts_per_square_metre(geometry: Geometry) -> np.ndarray:
     return geometry.eirp * gain * WAVELENGTH**2 / ((4 * np.pi) ** 3 * receiver * transmitter)
 
 
-def _geometry(rows: Rows, prn: np.ndarray, granule: Granule) -> Geometry:
+def _geometry(rows: Rows, prn: np.ndarray, spacecraft: np.ndarray) -> Geometry:
     sc_pos, tx_pos = _position(rows, "sc"), rows.stack(vector_names("tx_pos"))
     sc_vel = rows.stack(vector_names("sc_vel"))
     located = rows.has(*vector_names("sp_pos")) or rows.has(*geodetic_names("sp"))
@@ -111,8 +110,8 @@ def _geometry(rows: Rows, prn: np.ndarray, granule: Granule) -> Geometry:
         tx_pos=tx_pos,
         tx_vel=rows.stack(vector_names("tx_vel")),
         sp_pos=sp_pos,
-        # A DDM is flagged when the attitude is a degree off, so zero serves the unflagged ones.
-        attitude=rows.stack(_ATTITUDE) if rows.has(*_ATTITUDE) else np.zeros_like(sc_pos),
+        # A flag is set when the attitude is a degree off, and zero serves the DDMs without that flag.
+        attitude=rows.stack(ATTITUDE) if rows.has(*ATTITUDE) else np.zeros_like(sc_pos),
         eirp=rows["gps_eirp"] if rows.has("gps_eirp") else 10 ** (rows.stack(STATIC_EIRP).sum(axis=-1) / 10),
         rx_gain=rows["sp_rx_gain"],
         fresnel=rows["fresnel_coeff"],
@@ -121,7 +120,7 @@ def _geometry(rows: Rows, prn: np.ndarray, granule: Granule) -> Geometry:
         delay_resolution=delay_resolution,
         doppler_resolution=doppler_resolution,
         prn=prn.astype(np.int16),
-        spacecraft=_where_missing(rows.get("spacecraft_num"), granule.spacecraft).astype(np.int16),
+        spacecraft=spacecraft,
         antenna=_antenna(rows.get("ddm_ant"), sc_pos, sc_vel, sp_pos),
         vehicle=_where_missing(rows.get("sv_num"), 0).clip(0, 999).astype(np.int16),
     )
@@ -145,7 +144,7 @@ def _snr(rows: Rows, geometry: Geometry) -> np.ndarray:
     """Peak counts over noise counts in dB, as the mission defines it."""
     if not (rows.has("power_analog", *NOISE_FLOOR) or rows.has("brcs", *NOISE_FLOOR)):
         return rows.get("ddm_snr")
-    peak = decode_power(rows, geometry).max(axis=(1, 2)) * rows["inst_gain"]
+    peak = decode_power(rows, lambda: geometry).max(axis=(1, 2)) * rows["inst_gain"]
     return 10 * np.log10(_positive(1 + peak / _positive(rows["ddm_noise_floor"])))
 
 
@@ -158,6 +157,13 @@ def _flags(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         flagged |= is_rejected(word, rejecting_bits(name, attributes))
         flags |= canonical_flags(name, word, attributes)
     return flagged, flags
+
+
+def _east(longitude: np.ndarray) -> np.ndarray:
+    """In [0, 360). The remainder is taken twice, because a tiny negative longitude rounds up to 360."""
+    outside = (longitude < 0) | (longitude >= 360)
+    longitude[outside] = longitude[outside] % 360 % 360
+    return longitude
 
 
 def _where_missing(values: np.ndarray, usual: float) -> np.ndarray:

@@ -1,30 +1,33 @@
 """What a Level 1 file is and what it covers."""
 
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..files.inputs import PathLike
 from .archive import Level1Archive
 from .flags import count_flags
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _STRIDE = np.timedelta64(1, "h")
 
 
-def describe_level1(path: str | Path) -> dict[str, Any]:
-    """JSON-ready facts about one file; InputError if it cannot be assimilated.
+def describe_level1(path: "PathLike | xr.Dataset") -> dict[str, Any]:
+    """JSON-ready facts about one file or Dataset; InputError if it cannot be assimilated.
 
     `records` leaves out idle channels. Of those, `unflagged` have no flag set, `good` are not of poor
     quality, and `flags` counts each flag by name. `bounds` holds the specular points, in degrees, and is
     None without any; its west exceeds its east across the dateline.
     """
-    with Level1Archive.open(Path(path)) as archive:
+    with Level1Archive.open(path) as archive:
         granule = archive.granules[0]
         latitude, longitude, flagged, poor, flags = _positions_and_flags(archive)
     located = np.isfinite(latitude + longitude)
     return {
         "version": granule.version,
-        "spacecraft": granule.spacecraft,
+        "spacecraft": list(granule.all_spacecraft) if granule.all_spacecraft[1:] else granule.spacecraft,
         "start": str(granule.first.astype("datetime64[ms]")),
         "end": str(granule.last.astype("datetime64[ms]")),
         "rate_hz": round(1 / granule.interval),

@@ -3,30 +3,43 @@
 import numpy as np
 
 from ...physics.observations import Records
+from .cross_checks import SAME_PLACE
 
 # Subsetters re-encode timestamps with errors up to milliseconds; true samples are 0.5 s apart or more.
 SAME_TIME = np.timedelta64(100, "ms")
 
 
-def distinct_rows(records: Records, preference: np.ndarray) -> np.ndarray:
+def distinct_rows(records: Records, preference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Row numbers in order of spacecraft, PRN and time, with one copy of each measurement.
 
     Of several copies, one without missing values wins, then the one whose source has the lowest `preference`.
+    Also gives the pairs of rows (pairs, 2) that pass for copies but were taken in different places.
     """
-    link = records.geometry.spacecraft.astype(np.int32) * 256 + records.geometry.prn
-    order = np.lexsort((records.time, link))
-    repeats = (np.diff(link[order]) == 0) & (np.diff(records.time[order]) < SAME_TIME)
-    if not repeats.any():
-        return order
+    link = records.geometry.spacecraft.astype(np.int16) * 64 + records.geometry.prn
+    time = records.time.view(np.int64)
+    order = np.argsort(link, kind="stable")  # in linear time, and enough unless files overlap
+    same_link, steps = np.diff(link[order]) == 0, np.diff(time[order])
+    if (same_link & (steps < 0)).any():
+        order = np.lexsort((time, link))
+        steps = np.diff(time[order])
+    repeats = same_link & (steps < SAME_TIME / np.timedelta64(1, "ns"))
+    pairs = order[np.flatnonzero(repeats)[:, None] + [0, 1]]
+    if not len(pairs):
+        return order, pairs
+    apart = np.linalg.norm(np.diff(records.geometry.sc_pos[pairs], axis=1)[:, 0], axis=1) > SAME_PLACE
+    rivals = pairs[apart & (records.source[pairs[:, 0]] != records.source[pairs[:, 1]])]
     opens = np.concatenate([[True], ~repeats])
     group = np.cumsum(opens)
-    source, sample = records.source[order], records.sample[order]
-    ranked = np.lexsort(
-        (records.channel[order], sample, preference[source], _incomplete(records)[order], group)
-    )
-    # Two channels of one sample that track the same PRN are two measurements, so both stay.
+    source, sample, channel = records.source[order], records.sample[order], records.channel[order]
+    incomplete = _incomplete(records)[order]
+    ranked = np.lexsort((channel, sample, preference[source], incomplete, group))
     winner = ranked[opens][group - 1]
-    return order[ranked[(source[ranked] == source[winner]) & (sample[ranked] == sample[winner])]]
+    # Two channels of one sample that track the same PRN are two measurements, so both stay. Where the
+    # channels were stacked into the samples, the two show by their antennas.
+    antenna = records.geometry.antenna[order]
+    stacked = (channel[ranked] == channel[winner]) & (antenna[ranked] != antenna[winner])
+    together = (sample[ranked] == sample[winner]) | (stacked & ~incomplete[ranked])
+    return order[ranked[(source[ranked] == source[winner]) & together]], rivals
 
 
 def _incomplete(records: Records) -> np.ndarray:

@@ -5,38 +5,36 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from ...core.exceptions import InputError
-from ...physics.constants import DELAY_RESOLUTION, DELAYS, DOPPLER_RESOLUTION, DOPPLERS
 from ..files.containers import NETCDF_LOCK, damaged
-from .timestamps import GPS_TIME, UTC_TIME, read_times, sampling_interval
-from .variables import DatasetVariables, FileVariables, Variables
+from ..files.inputs import Source, source_name
+from ..files.simulated import says_simulated
+from .cross_checks import check_clocks, check_orbits, check_values
+from .layout import find_layout
+from .names import BIN_SIZES as BIN_SIZES
+from .names import (
+    CORRECTED_FLOOR,
+    FLOOR_CORRECTION,
+    GPS_TIME,
+    MAPS,
+    NOISE_FLOOR,
+    SPECULAR_BIN,
+    STATIC_EIRP,
+    UTC_TIME,
+    geodetic_names,
+)
+from .names import vector_names as vector_names
+from .timestamps import read_times, sampling_interval
+from .variables import DatasetVariables, FileVariables, Layout, Variables
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-MAX_SAMPLES = 20_000_000  # 115 days at 2 Hz
-MAX_CHANNELS = 64
 SPACECRAFT_IDS = (247, 249, 43, 44, 47, 54, 55, 73)
-MAPS = ("power_analog", "brcs")
-NOISE_FLOOR = ("ddm_noise_floor", "inst_gain")
-CORRECTED_FLOOR = "ddm_noise_floor_corrected"
-FLOOR_CORRECTION = "noise_correction"  # the corrected floor over the measured one
 _PEDESTAL = frozenset({CORRECTED_FLOOR, FLOOR_CORRECTION})
-STATIC_EIRP = ("gps_tx_power_db_w", "gps_ant_gain_db_i")
-BIN_SIZES = {"delay_resolution": DELAY_RESOLUTION, "dopp_resolution": DOPPLER_RESOLUTION}
+_CDR_MADE_FROM = {"1.0": "2.1", "1.1": "3.0", "1.2": "3.1"}  # climate data record: science data record
 _END_TO_END_SIMULATOR = 99
-
-
-def vector_names(name: str) -> tuple[str, ...]:
-    return tuple(f"{name}_{axis}" for axis in "xyz")
-
-
-def geodetic_names(prefix: str) -> tuple[str, ...]:
-    return tuple(f"{prefix}_{part}" for part in ("lat", "lon", "alt"))
 
 
 @contextmanager
@@ -56,49 +54,80 @@ class Granule:
     """One source. It holds no open file, so it can be sent to another process."""
 
     name: str
-    origin: "Path | xr.Dataset"
-    version: str | None  # of the Level 1 algorithm, like "3.1"
-    spacecraft: int
+    origin: Source
+    version: str | None  # of the Level 1 algorithm, like "3.1", or of the climate data record, like "1.2"
+    all_spacecraft: tuple[int, ...]  # more than one if files were joined
     first: np.datetime64
     last: np.datetime64
-    interval: float  # seconds between samples
-    shape: tuple[int, int]  # samples, channels
+    interval: float  # seconds between samples; the longest, if files of both rates were joined
+    layout: Layout
     variable_count: int
     simulated: bool
     assumptions: tuple[str, ...]  # what the file leaves unsaid and could change the wind
 
+    @property
+    def spacecraft(self) -> int:
+        """The lowest number, if there are several."""
+        return self.all_spacecraft[0]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Samples and channels."""
+        return self.layout.shape
+
     @classmethod
-    def scan(cls, origin: "Path | xr.Dataset", geometry_only: bool = False) -> Self:
-        """Read the header and the timestamps; InputError says why a source cannot be used."""
-        name = str(origin if isinstance(origin, Path) else origin.encoding.get("source", "xarray.Dataset"))
+    def scan(cls, origin: Source, geometry_only: bool = False) -> Self:
+        """Read the header, the timestamps and the orbit; InputError says why a source cannot be used."""
+        name = source_name(origin)
         with reading(name), closing(_open(name, origin)) as variables:
             version = _version(variables)
             _check_names(variables, version, geometry_only)
-            _check_layout(variables, geometry_only)
-            times = read_times(variables)
-            times = times[~np.isnat(times)]
-            if not len(times):
+            variables.layout = find_layout(variables, geometry_only)
+            check_values(variables)
+            times, spacecraft, interval = read_samples(variables)
+            if not (timed := ~np.isnat(times)).any():
                 raise InputError(f"{name} holds no sample with a valid time; leave it out")
+            check_clocks(variables, times)
+            check_orbits(variables, times, spacecraft)
             return cls(
                 name,
                 origin.absolute() if isinstance(origin, Path) else origin,  # A worker starts elsewhere.
                 version,
-                _spacecraft(variables),
-                times.min(),
-                times.max(),
-                sampling_interval(times),
-                variables.shape,
+                tuple(np.flatnonzero(np.bincount(spacecraft[timed])).tolist()),
+                np.fmin.reduce(times),
+                np.fmax.reduce(times),
+                float(interval[timed].max()),
+                variables.layout,
                 len(variables.names),
                 _is_simulated(variables),
                 tuple(_assumptions(variables, version, geometry_only)),
             )
 
     def open(self) -> Variables:
-        return _open(self.name, self.origin)
+        variables = _open(self.name, self.origin)
+        if "prn_code" not in variables.names or variables.sizes_of("prn_code") != self.layout.sizes:
+            variables.close()
+            raise InputError(f"{self.name} has changed since it was opened; run again")
+        variables.layout = self.layout
+        return variables
 
 
-def _open(name: str, origin: "Path | xr.Dataset") -> Variables:
+def _open(name: str, origin: Source) -> Variables:
     return FileVariables(origin) if isinstance(origin, Path) else DatasetVariables(name, origin)
+
+
+def read_samples(variables: Variables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The time of each sample (NaT for fill), its spacecraft, and the seconds between its neighbours."""
+    times = read_times(variables)
+    spacecraft = _spacecraft(variables)
+    interval = np.ones(len(times), np.float32)
+    for number in np.flatnonzero(np.bincount(spacecraft)):
+        own = np.flatnonzero((spacecraft == number) & ~np.isnat(times))
+        # Joined days may differ in their rate. Counting them from the first sample leaves a granule whole.
+        day = (times[own] - times[own].min()) // np.timedelta64(1, "D") if len(own) else own
+        for rows in (own[day == each] for each in np.flatnonzero(np.bincount(day))):
+            interval[rows] = sampling_interval(times[rows if len(rows) > 2 else own])
+    return times, spacecraft, interval
 
 
 def _version(variables: Variables) -> str | None:
@@ -110,20 +139,26 @@ def _version(variables: Variables) -> str | None:
     return f"{found[1]}.{found[2]}" if found else None
 
 
-def _needs(version: str | None, geometry_only: bool) -> Iterator[list[tuple[str, ...]]]:
+def _is_cdr(variables: Variables, version: str | None) -> bool:
+    """Whether it is the climate data record, whose versions have numbers of their own."""
+    words = [Path(variables.label).name, *(variables.attributes.get(key) for key in ("title", "ShortName"))]
+    return version in _CDR_MADE_FROM or bool(re.search("[-_ ]cdr|climate data record", str(words).lower()))
+
+
+def _needs(version: str | None, pedestal: bool, geometry_only: bool) -> Iterator[list[tuple[str, ...]]]:
     """For each quantity, the sets of variables that give it; the first set is the usual one."""
     yield [(UTC_TIME,), GPS_TIME]
     yield [vector_names("sc_pos"), geodetic_names("sc")]
     yield [(*vector_names("sc_vel"), *vector_names("tx_pos"), *vector_names("tx_vel"))]
     yield [("prn_code", "sp_rx_gain", "fresnel_coeff")]
-    yield [("brcs_ddm_sp_bin_delay_row", "brcs_ddm_sp_bin_dopp_col")]
+    yield [SPECULAR_BIN]
     # From version 3.0 the EIRP is measured, and the two tabulated factors no longer give it.
     yield [("gps_eirp",), STATIC_EIRP] if version and version < "3" else [("gps_eirp",)]
     if not geometry_only:
         yield [(name,) for name in MAPS]
         yield [("quality_flags",)]
         yield [("ddm_snr",), NOISE_FLOOR]
-        if version == "3.1":
+        if pedestal:
             yield [(*NOISE_FLOOR, CORRECTED_FLOOR), (*NOISE_FLOOR, FLOOR_CORRECTION)]
 
 
@@ -134,7 +169,9 @@ def _check_names(variables: Variables, version: str | None, geometry_only: bool)
             f"{variables.label} is not a CYGNSS Level 1 file: it has no DDMs or their geometry; "
             "give files named like cyg01.ddmi.*.l1.power-brcs.*.nc"
         )
-    needs = list(_needs("3.1" if _PEDESTAL & names else version, geometry_only))
+    science_version = "3.1" if _PEDESTAL & names else _CDR_MADE_FROM.get(version or "", version)
+    pedestal = bool(_PEDESTAL & names) or (version == "3.1" and not _is_cdr(variables, version))
+    needs = list(_needs(science_version, pedestal, geometry_only))
     unmet = [choices[0] for choices in needs if not any(names.issuperset(choice) for choice in choices)]
     if missing := dict.fromkeys(name for choice in unmet for name in choice if name not in names):
         raise InputError(
@@ -142,41 +179,35 @@ def _check_names(variables: Variables, version: str | None, geometry_only: bool)
         )
 
 
-def _check_layout(variables: Variables, geometry_only: bool) -> None:
-    label, (samples, channels) = variables.label, variables.shape
-    if len(variables.dimensions_of("prn_code")) > 2:
-        raise InputError(f"{label} stacks several granules along a new dimension; give the separate files")
-    if samples > MAX_SAMPLES or not 0 < channels <= MAX_CHANNELS:
-        raise InputError(
-            f"{label} has {samples:,} samples of {channels:,} channels, outside the limits of "
-            f"{MAX_SAMPLES:,} and 1 to {MAX_CHANNELS}; give the daily files"
-        )
-    if geometry_only:
-        return
-    maps = next(name for name in MAPS if name in variables.names)
-    bins = [size for axis, size in variables.sizes_of(maps).items() if axis not in variables.axes]
-    if sorted(bins) != sorted([DELAYS, DOPPLERS]):
-        raise InputError(
-            f"{label}: {maps} has maps of {' x '.join(map(str, bins)) or 1} bins, not {DELAYS} x {DOPPLERS}; "
-            "download it again without cutting delay or doppler"
-        )
-
-
-def _scalar(variables: Variables, name: str) -> float | None:
-    """A file-wide value, which joining or masking Datasets repeats along the samples."""
+def _distinct(variables: Variables, name: str) -> list[float]:
+    """The values of a file-wide scalar, which joining or masking Datasets repeats along the records."""
     if name not in variables.names:
-        return None
-    repeated = variables.axes[0] in variables.dimensions_of(name)
-    values = variables.decode(name, variables.read(name, slice(None if repeated else 1)))
-    known = values[~np.isnan(values)]
-    return float(known[0]) if len(known) else None
+        return []
+    values = variables.whole(name)
+    return np.unique(values[~np.isnan(values)]).tolist()
 
 
-def _spacecraft(variables: Variables) -> int:
-    if number := _scalar(variables, "spacecraft_num"):
-        return int(number)
-    if (identifier := _scalar(variables, "spacecraft_id")) in SPACECRAFT_IDS:
-        return SPACECRAFT_IDS.index(identifier) + 1
+def _spacecraft(variables: Variables) -> np.ndarray:
+    """The number of each sample's spacecraft, int16."""
+    by_number = {number: int(number) for number in _distinct(variables, "spacecraft_num") if 0 < number < 128}
+    identifiers = set(SPACECRAFT_IDS).intersection(_distinct(variables, "spacecraft_id"))
+    by_identifier = {identifier: SPACECRAFT_IDS.index(int(identifier)) + 1 for identifier in identifiers}
+    # A join may have kept only the first file's value of either.
+    name, numbers = max(
+        ("spacecraft_num", by_number), ("spacecraft_id", by_identifier), key=lambda pair: len(pair[1])
+    )
+    spacecraft = np.full(
+        variables.layout.shape[0], min(numbers.values()) if numbers else _named(variables), np.int16
+    )
+    if len(numbers) > 1:
+        stated = variables.per_sample(name)
+        for value, number in numbers.items():
+            spacecraft[stated == value] = number
+    return spacecraft
+
+
+def _named(variables: Variables) -> int:
+    """The spacecraft by the `platform` attribute or the file's name."""
     for text in (str(variables.attributes.get("platform", "")), Path(variables.label).name):
         if found := re.search(r"cyg0?([1-8])(?!\d)", text):
             return int(found[1])
@@ -184,16 +215,25 @@ def _spacecraft(variables: Variables) -> int:
 
 
 def _is_simulated(variables: Variables) -> bool:
+    """By the rule for all files, or by the mission's own marks for its two simulators."""
     return (
-        "simulated" in str(variables.attributes.get("title", "")).lower()
-        or _scalar(variables, "ddm_source") in (0, 1)
-        or _scalar(variables, "spacecraft_num") == _END_TO_END_SIMULATOR
+        says_simulated(variables.attributes)
+        or not {0, 1}.isdisjoint(_distinct(variables, "ddm_source"))
+        or _END_TO_END_SIMULATOR in _distinct(variables, "spacecraft_num")
     )
 
 
 def _assumptions(variables: Variables, version: str | None, geometry_only: bool) -> Iterator[str]:
     for name, usual in BIN_SIZES.items():
-        if _scalar(variables, name) is None:
+        if not _distinct(variables, name):
             yield f"{name} is missing, so the flight receiver's {usual:.9g} is used"
-    if version is None and not _PEDESTAL & variables.names and not geometry_only:
+    if geometry_only or _PEDESTAL & variables.names:
+        return
+    if version is None:
         yield "the product version is not stated, so the power is taken to have no version 3.1 pedestal"
+    elif _CDR_MADE_FROM.get(version, version) == "3.1":
+        yield (
+            "version 1.2 of the climate data record is made from version 3.1, so its maps may still hold "
+            "that version's pedestal of about a tenth of the peak; download it with "
+            f"{', '.join(NOISE_FLOOR)} and {CORRECTED_FLOOR} so that the pedestal is removed"
+        )

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...physics.observations import Records
 from .decoding import Rows, decode_records
-from .granule import Granule
-from .timestamps import read_times
+from .granule import Granule, read_samples
 from .variables import CHUNK_SAMPLES
 
 # Each read of a variable has a fixed cost, which a block spreads over an hour or two.
@@ -21,19 +20,19 @@ class GranuleReader:
 
     def __init__(self, granule: Granule, source: int) -> None:
         self.variables = granule.open()
-        self._granule = granule
         self._source = source
         self._blocks: dict[int, Records | None] = {}
 
     @cached_property
-    def _times(self) -> np.ndarray:
-        return read_times(self.variables)
+    def _samples(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return read_samples(self.variables)
 
     @cached_property
     def _block_spans(self) -> tuple[np.ndarray, np.ndarray]:
         """Timestamps may be missing or out of order, so each block's extremes are kept."""
-        starts = np.arange(0, len(self._times), BLOCK_SAMPLES)
-        return np.fmin.reduceat(self._times, starts), np.fmax.reduceat(self._times, starts)
+        times = self._samples[0]
+        starts = np.arange(0, len(times), BLOCK_SAMPLES)
+        return np.fmin.reduceat(times, starts), np.fmax.reduceat(times, starts)
 
     def move_to(self, start: np.datetime64, end: np.datetime64) -> list[int]:
         """The blocks that reach into a window. All others are forgotten."""
@@ -50,18 +49,22 @@ class GranuleReader:
 
     def _decode(self, first: int) -> Records | None:
         samples = slice(first, first + BLOCK_SAMPLES)
-        times = self._times[samples]
+        times, spacecraft, interval = (column[samples] for column in self._samples)
         prn = self.variables.decode("prn_code", self.variables.read("prn_code", samples))
         sample, channel = np.nonzero((prn >= 1) & (prn <= _LAST_PRN) & ~np.isnat(times)[:, None])
         if not len(sample):
             return None
-        order = np.argsort(times[sample], kind="stable")
-        sample, channel = sample[order], channel[order]
+        if not (times[1:] >= times[:-1]).all():
+            order = np.argsort(times[sample], kind="stable")
+            sample, channel = sample[order], channel[order]
         rows = Rows(self.variables, first + sample, channel)
-        return decode_records(rows, prn[sample, channel], times[sample], self._granule, self._source)
+        return decode_records(
+            rows, prn[sample, channel], times[sample], spacecraft[sample], interval[sample], self._source
+        )
 
     def by_chunk(self, name: str, sample: np.ndarray) -> Iterator[np.ndarray]:
         """Positions in `sample`, grouped by the variable's chunks in the order of the file."""
         chunk = sample // self.variables.chunk_samples(name)
-        order = np.argsort(chunk, kind="stable")
+        small = chunk.astype(np.min_scalar_type(chunk.max()))  # Small integers are sorted in linear time.
+        order = np.argsort(small, kind="stable")
         yield from np.split(order, np.flatnonzero(np.diff(chunk[order])) + 1)

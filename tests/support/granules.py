@@ -26,6 +26,18 @@ def granule():
     return _granule().copy(deep=True)
 
 
+@functools.cache
+def _two_spacecraft():
+    with tempfile.TemporaryDirectory() as folder:
+        scene = small_scene(folder, spacecraft=[1, 2], region=None, start="2021-01-21T01:00", end="2021-01-21T01:00:40")
+        return [xr.load_dataset(path, decode_cf=False).drop_encoding() for path in scene.level1]
+
+
+def two_spacecraft():
+    """The same 40 seconds of spacecraft 1 and 2, as they are stored."""
+    return [stored.copy(deep=True) for stored in _two_spacecraft()]
+
+
 def saved(dataset, path, **options):
     dataset.to_netcdf(path, **options)
     return path

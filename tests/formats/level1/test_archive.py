@@ -1,6 +1,8 @@
 import json
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
+import deflate
 import netCDF4
 import numpy as np
 import pytest
@@ -148,7 +150,6 @@ UNUSABLE = {
     "not a CYGNSS Level 1 file": lambda path: saved(xr.Dataset({"u10": ("x", [1.0])}), path),
     "maps of 5 x 11 bins": lambda path: saved(granule().isel(delay=slice(5)), path),
     "no sample with a valid time": lambda path: saved(granule().isel(sample=slice(0)), path),
-    "stacks several granules": lambda path: saved(granule().expand_dims("subset_index"), path),
     "units of ddm_timestamp_utc": lambda path: saved(granule().drop_attrs(), path),
     "outside the limits": lambda path: saved(granule().isel(ddm=[0] * 65, sample=[0]), path),
 }
@@ -203,6 +204,47 @@ def test_a_file_that_vanishes_is_a_problem_and_the_rest_go_on(tmp_path):
     assert "0.nc does not exist" in archive.problems[0]
 
 
+@pytest.mark.parametrize("name", ["gps_eirp", "power_analog"])
+def test_a_passing_error_is_reported_for_its_own_time_and_then_forgotten(name, tmp_path, monkeypatch):
+    archive = Level1Archive.open(long_granule(tmp_path / "long.nc"), skip_bad=True)
+    first, middle, end = archive.start, archive.start + 50 * SECOND, archive.end + SECOND
+    stored = FileVariables._stored
+
+    def failing(self, wanted, index):
+        if wanted == name:
+            raise OSError("Input/output error")
+        return stored(self, wanted, index)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(FileVariables, "_stored", failing)
+        assert not np.isfinite(archive.read_power(archive.read(first, middle))).any()
+    records = archive.read(first, end)
+    assert_same((records, archive.read_power(records)), read_all(tmp_path / "long.nc"))
+    assert "Input/output error" in archive.problems_between(first, middle)[0]
+    assert not archive.problems_between(middle, end)
+    assert len(archive.take_failures()) == 1 and not archive.problems
+
+
+def test_each_chunk_is_inflated_once_in_a_walk(tmp_path, monkeypatch):
+    archive = Level1Archive.open(long_granule(tmp_path / "long.nc", zlib=True))
+    sizes, inflate = [], deflate.zlib_decompress
+    monkeypatch.setattr(
+        deflate, "zlib_decompress", lambda data, size: sizes.append(size) or inflate(data, size)
+    )
+    maps = np.concatenate([archive.read_power(records) for records in walk(archive, 35 * SECOND)])
+    assert sum(size > 100_000 for size in sizes) == 6
+    np.testing.assert_array_equal(
+        np.sort(maps, axis=0), np.sort(np.tile(read_all(granule())[1], (5, 1, 1)), axis=0)
+    )
+
+
+def test_threads_that_read_one_file_agree(tmp_path):
+    path = long_granule(tmp_path / "long.nc", zlib=True)
+    with ThreadPoolExecutor(4) as pool:
+        for found in pool.map(read_all, [path, xr.open_dataset(path, chunks={})] * 3):
+            assert_same(found, read_all(path), time=1e-6)
+
+
 def test_description(tmp_path):
     stored = granule()
     active = stored.prn_code.values > 0
@@ -211,5 +253,7 @@ def test_description(tmp_path):
     expected = {"version": "2.1", "spacecraft": 3, "rate_hz": 1, "samples": 120, "simulated": True}
     assert found.items() >= (expected | {"records": active.sum()}).items()
     assert found["unflagged"] == (stored.quality_flags == 0).sum()
+    assert found["flags"].get("sp_near_land", 0) == (stored.quality_flags.values[active] >> 12 & 1).sum()
+    assert found["good"] == (stored.quality_flags.values[active] & (1 + 2**12) == 0).sum()
     assert (found["bounds"]["west"], found["bounds"]["east"]) == (175, -175)
     assert describe_level1(saved(stored.isel(ddm=[3]), tmp_path / "idle.nc"))["bounds"] is None
