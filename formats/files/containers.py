@@ -258,7 +258,7 @@ def as_dataset(file: netCDF4.Dataset, **decoding: Any) -> "xr.Dataset":
     import xarray as xr
 
     with NETCDF_LOCK:
-        dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file, lock=NETCDF_LOCK), **decoding)
+        dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(file), **decoding)
     dataset.set_close(None)
     return dataset
 
@@ -272,11 +272,11 @@ def load_dataset(path: PathLike, **decoding: Any) -> "xr.Dataset":
 
 
 def open_dataset(path: PathLike, **decoding: Any) -> "xr.Dataset":
-    """`xarray.open_dataset` for a result that the user keeps: its later reads wait for our other threads."""
+    """`xarray.open_dataset` for a result that the user keeps: values are read when they are needed."""
     import xarray as xr
 
     with NETCDF_LOCK:
-        return xr.open_dataset(path, engine="netcdf4", lock=NETCDF_LOCK, **decoding)
+        return xr.open_dataset(path, engine="netcdf4", **decoding)
 
 
 def damaged(label: str, cause: object) -> InputError:

@@ -3,14 +3,18 @@
 import contextlib
 import mmap
 import os
+import sys
 import threading
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 
+_LONGEST_READ = 10.0  # s
+
 
 class _NetcdfLock:
-    """A reentrant lock that pickles as a reference, since lazily read Datasets carry it."""
+    """A reentrant lock that survives a fork, and that xarray is made to share."""
 
     def __init__(self) -> None:
         self._renew()
@@ -20,12 +24,21 @@ class _NetcdfLock:
     def _renew(self) -> None:
         self._lock = threading.RLock()
 
-    def acquire(self, blocking: bool = True) -> bool:
-        return self._lock.acquire(blocking)
+    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
+        _share_with_xarray()
+        return self._lock.acquire(blocking, timeout)
 
-    def release(self) -> None:
-        with contextlib.suppress(RuntimeError):  # A child process leaves the block in which it was forked.
+    def release(self) -> bool:
+        """False if this thread did not hold it, as in a child process that was forked inside the block."""
+        try:
             self._lock.release()
+        except RuntimeError:
+            return False
+        return True
+
+    def locked(self) -> bool:
+        """Whether another thread holds it."""
+        return not (self.acquire(blocking=False) and self.release())
 
     def __enter__(self) -> None:
         self.acquire()
@@ -33,12 +46,40 @@ class _NetcdfLock:
     def __exit__(self, *_: object) -> None:
         self.release()
 
-    def __reduce__(self) -> str:
-        return "NETCDF_LOCK"
-
 
 # The libraries are not thread-safe, even across different files. Hold this for every call into them.
 NETCDF_LOCK = _NetcdfLock()
+
+
+class _StandIn(_NetcdfLock):
+    """`NETCDF_LOCK` in the place of one of xarray's locks."""
+
+    def __init__(self, replaced: Any) -> None:
+        self._replaced = replaced
+
+    def acquire(self, blocking: bool = True, timeout: float = -1) -> bool:
+        return NETCDF_LOCK.acquire(blocking, timeout)
+
+    def release(self) -> bool:
+        if not NETCDF_LOCK.release():  # This thread took xarray's lock just before it was replaced.
+            with contextlib.suppress(RuntimeError):
+                self._replaced.release()
+        return True
+
+
+def _share_with_xarray() -> None:
+    """Have xarray's reads and closes, in the user's other threads, wait for ours and ours for them.
+
+    Taking its locks as well would not do: they are not reentrant, and we read Datasets while we hold ours.
+    """
+    locks = sys.modules.get("xarray.backends.locks")
+    for holder in (getattr(locks, "NETCDFC_LOCK", None), getattr(locks, "HDF5_LOCK", None)):
+        replaced = getattr(holder, "lock", None)
+        if holder is not None and replaced is not None and not isinstance(replaced, _StandIn):
+            # Unpickled copies of the holder find their lock in that table.
+            holder.lock = getattr(holder, "_locks", {})[holder.token] = _StandIn(replaced)
+            if replaced.acquire(timeout=_LONGEST_READ):  # A read that is under way ends first.
+                replaced.release()
 
 
 def open_unshared(path: Path) -> netCDF4.Dataset:

@@ -1,14 +1,16 @@
-"""Ordinary notebook use that crashed the interpreter, so each case runs in a process of its own."""
+"""Ordinary notebook use. The cases that would crash the interpreter run in a process of their own."""
 
 import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
-from ddmvar.formats.files.containers import NETCDF_LOCK, load_dataset, open_dataset
+from ddmvar.formats.files.containers import NETCDF_LOCK, load_dataset, open_dataset, open_netcdf
 from ddmvar.formats.files.inputs import values_of
 
 SCRIPT = """
@@ -48,4 +50,31 @@ def test_a_lazy_result_pickles_and_is_read_under_the_lock_even_through_dask(tmp_
         assert (
             values_of(copy.chunk(time=1).u10).tolist() == load_dataset(path).u10.values.tolist() == [4, 5, 6]
         )
-    assert pickle.loads(pickle.dumps(NETCDF_LOCK)) is NETCDF_LOCK
+
+
+def test_xarray_in_another_thread_waits_for_the_lock(tmp_path):
+    with xr.open_dataset(with_strings(tmp_path / "a.nc")) as users, ThreadPoolExecutor(1) as pool:
+        with NETCDF_LOCK:
+            read = pool.submit(lambda: users.u10.values)
+            assert wait([read], timeout=0.3).not_done
+        assert read.result(timeout=60).tolist() == [4, 5, 6]
+
+
+def test_our_handle_shares_no_hdf5_state_with_the_user_s(tmp_path):
+    """HDF5 refuses to open a file to write while it knows of a handle that reads it."""
+    path = with_strings(tmp_path / "a.nc")
+    with netCDF4.Dataset(path):
+        ours = open_netcdf(path)
+    with ours:
+        netCDF4.Dataset(path, "a").close()
+        assert ours["u10"][:].tolist() == [4, 5, 6]
+
+
+def test_the_shared_file_that_crashed(data):
+    script = (
+        "import sys, xarray as xr, ddmvar; users = xr.open_dataset(sys.argv[1]); repr(users); "
+        "print(ddmvar.background(sys.argv[1], '2021-01-21T01:00').u10.mean().item())"
+    )
+    command = [sys.executable, "-c", script, data / "faults/newcds_open_twice.nc"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (done.returncode, done.stdout.strip()) == (0, "5.0"), done.stderr

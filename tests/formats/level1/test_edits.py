@@ -116,9 +116,8 @@ def test_edits_never_give_another_number(tmp_path):
         with warnings.catch_warnings(action="ignore"):
             source = dataset = edited(rng)
             if rng.random() < 0.3:
-                with contextlib.suppress(ValueError, TypeError, RuntimeError):
-                    packing = {"zlib": True, "complevel": 1} if dataset.prn_code.ndim else {}
-                    dataset.to_netcdf(tmp_path / f"{seed}.nc", encoding={"power_analog": packing})
+                with contextlib.suppress(ValueError, TypeError, RuntimeError, KeyError):
+                    dataset.to_netcdf(tmp_path / f"{seed}.nc", encoding={"power_analog": {"zlib": True}})
                     source = tmp_path / f"{seed}.nc"
         try:
             found = read_all(source)
