@@ -127,7 +127,7 @@ def train(
     accelerator: cpu, gpu, cuda, mps or auto.
     resume: go on from the checkpoint, if there is one.
     """
-    from ..emulator.network import MAX_WIDTH
+    from ..emulator.layout import MAX_WIDTH
     from ..training.fit import Schedule, fit, require_accelerator
     from ..training.records import CHECKPOINT, refuse_losing
 

@@ -2,18 +2,19 @@
 
 LLVM's loop vectoriser gives up on gathers, logarithms and short loops, and does so in silence. Code written
 with this type is vector code by construction; LLVM splits it to the width that the processor has.
-Scalars in arithmetic are broadcast. `load`, `store` and `gather` take flat offsets and check no bounds.
+Scalars in arithmetic are broadcast. `load`, `store` and the gathers take flat offsets and check no bounds.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
-from numba.extending import models, overload, register_model
+from numba.core.typing import templates
+from numba.extending import lower_builtin, models, register_model
 
 from .jit import inlined
 
@@ -36,6 +37,7 @@ class _LanesType(types.Type):
 
 
 _lanes = _LanesType()
+_FOUR_VECTORS = types.UniTuple(_lanes, 4)
 
 
 @register_model(_LanesType)
@@ -74,12 +76,27 @@ def _binary(emit: Callable[..., Any]) -> Any:
     return intrinsic(lambda typing, x, y: _lanewise(emit, x, y))
 
 
+class _Arithmetic(templates.AbstractTemplate):
+    # Naming the target has numba try this before its dozens of other meanings of each operator.
+    metadata: ClassVar = {"target": "cpu"}
+
+    def generic(self, args: Any, kws: Any) -> Any:
+        return _lanes(*map(types.unliteral, args)) if len(args) == 2 and _lanes in args else None
+
+
 def _define_arithmetic(instruction: str, *operators: Any) -> None:
-    apply = _binary(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=_FLAGS))
+    """Operators become single instructions. As numba overloads, each would be a function to compile."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        return getattr(builder, instruction)(x, y, flags=_FLAGS)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _lanewise(emit, *signature.args)[1](context, builder, signature, values)
+
     for function in operators:
-        overload(function, jit_options={"forceinline": True})(
-            lambda x, y: (lambda x, y: apply(x, y)) if _lanes in (x, y) else None
-        )
+        templates.infer_global(function)(type("_Arithmetic", (_Arithmetic,), {}))
+        for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+            lower_builtin(function, *kinds)(generate)
 
 
 _define_arithmetic("fadd", operator.add, operator.iadd)
@@ -96,9 +113,6 @@ minimum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<",
 maximum = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 _MANTISSA_BITS = _INTEGERS([23] * LANES)
-_biased_exponent = _unary(
-    lambda builder, x: builder.sitofp(builder.lshr(builder.bitcast(x, _INTEGERS), _MANTISSA_BITS), _FLOATS)
-)
 _from_biased_exponent = _unary(
     lambda builder, x: builder.bitcast(builder.shl(builder.fptosi(x, _INTEGERS), _MANTISSA_BITS), _FLOATS)
 )
@@ -114,17 +128,21 @@ def where_above(typing: Any, x: Any, limit: Any, above: Any, otherwise: Any) -> 
     return _lanewise(emit, x, limit, above, otherwise)
 
 
-@intrinsic
-def total(typing: Any, x: Any) -> Any:
-    """The sum of the lanes."""
-
+def _reduction(name: str, *start: Any, **options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        zero = ir.FloatType()(-0.0)
-        return _call(
-            builder, "llvm.vector.reduce.fadd.v16f32", zero.type, zero, *values, fastmath=("reassoc",)
-        )
+        return _call(builder, f"llvm.vector.reduce.{name}.v16f32", ir.FloatType(), *start, *values, **options)
 
-    return types.float32(x), generate
+    return intrinsic(lambda typing, x: (types.float32(x), generate))
+
+
+total = _reduction("fadd", ir.FloatType()(-0.0), fastmath=("reassoc",))
+largest = _reduction("fmax", fastmath=("nnan",))  # of lanes that hold no NaN
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    """0, 1, ... 15."""
+    return _lanes(), lambda *_: _FLOATS([float(lane) for lane in range(LANES)])
 
 
 @intrinsic
@@ -182,27 +200,101 @@ def store(typing: Any, array: Any, offset: Any, x: Any) -> Any:
     return types.none(array, offset, x), generate
 
 
+def _shuffle(builder: Any, x: Any, y: Any, order: Iterable[int]) -> Any:
+    lanes = list(order)
+    return builder.shuffle_vector(x, y, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+
+
+def _join(builder: Any, x: Any, y: Any) -> Any:
+    return _shuffle(builder, x, y, range(2 * x.type.count))
+
+
+def _runs(builder: Any, start: Any, positions: Any, length: int) -> list[Any]:
+    """For each lane, the `length` values from its position on."""
+    steps, run = builder.fptosi(positions, _INTEGERS), ir.VectorType(ir.FloatType(), length).as_pointer()
+    addresses = (
+        builder.gep(start, [builder.extract_element(steps, ir.IntType(32)(n))]) for n in range(LANES)
+    )
+    return [builder.load(builder.bitcast(address, run), align=4) for address in addresses]
+
+
+def _transposed(context: Any, builder: Any, fours: list[Any]) -> Any:
+    """Four vectors from four values for each lane, by shuffles that stay within 128 bits, which are cheap."""
+
+    def mix(x: Any, y: Any, *order: int) -> Any:
+        return _shuffle(builder, x, y, (group + lane for group in range(0, LANES, 4) for lane in order))
+
+    a, b, c, d = (
+        _join(builder, _join(builder, fours[n], fours[n + 4]), _join(builder, fours[n + 8], fours[n + 12]))
+        for n in range(4)
+    )
+    halves = [[mix(x, y, n, n + LANES, n + 1, n + 1 + LANES) for x, y in ((a, b), (c, d))] for n in (0, 2)]
+    vectors = [mix(x, y, n, n + 1, n + LANES, n + 1 + LANES) for x, y in halves for n in (0, 2)]
+    return context.make_tuple(builder, _FOUR_VECTORS, vectors)
+
+
 @intrinsic
-def gather(typing: Any, array: Any, offset: Any, positions: Any) -> Any:
-    """The values at a flat offset plus each lane's position, a whole number below 2**24."""
+def gather_four(typing: Any, array: Any, offset: Any, positions: Any) -> Any:
+    """The four values from a flat offset plus each lane's position on, a whole number below 2**24."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start, steps = _address(context, builder, signature, values), builder.fptosi(values[2], _INTEGERS)
-        result = _FLOATS(ir.Undefined)
-        for lane in map(ir.IntType(32), range(LANES)):
-            value = builder.load(builder.gep(start, [builder.extract_element(steps, lane)]))
-            result = builder.insert_element(result, value, lane)
-        return result
+        start = _address(context, builder, signature, values)
+        return _transposed(context, builder, _runs(builder, start, values[2], 4))
 
-    return _lanes(array, offset, positions), generate
+    return _FOUR_VECTORS(array, offset, positions), generate
+
+
+@intrinsic
+def gather_corners(typing: Any, array: Any, offset: Any, cells: Any, columns: Any) -> Any:
+    """The corners of each lane's cell in a table at a flat offset: two in its row, and two in the next."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = _address(context, builder, signature, values)
+        above = builder.gep(start, [context.cast(builder, values[3], columns, types.intp)])
+        rows = zip(_runs(builder, start, values[2], 2), _runs(builder, above, values[2], 2), strict=True)
+        return _transposed(context, builder, [_join(builder, *pair) for pair in rows])
+
+    return _FOUR_VECTORS(array, offset, cells, columns), generate
+
+
+def _allocation(cleared: bool) -> Any:
+    vector = types.float32[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count = context.cast(builder, values[0], signature.args[0], types.intp)
+        item = count.type(4)
+        size = builder.mul(count, item)
+        memory = context.nrt.meminfo_alloc_aligned(builder, size, 64)
+        start = context.nrt.meminfo_data(builder, memory)
+        if cleared:
+            cgutils.memset(builder, start, size, 0)
+        array = context.make_array(vector)(context, builder)
+        floats = builder.bitcast(start, ir.FloatType().as_pointer())
+        context.populate_array(
+            array, data=floats, shape=[count], strides=[item], itemsize=item, meminfo=memory
+        )
+        return array._getvalue()
+
+    return intrinsic(lambda typing, size: (vector(size), generate))
+
+
+# Flat float32 arrays that start on a cache line, so that no vector at a whole offset straddles two.
+aligned_zeros, aligned_empty = _allocation(cleared=True), _allocation(cleared=False)
+
+
+def aligned_copy(values: np.ndarray) -> np.ndarray:
+    """Such an array made in Python, for data that many calls read."""
+    room = np.empty(values.size + LANES, np.float32)
+    skip = -room.ctypes.data // room.itemsize % LANES
+    room[skip : skip + values.size] = values.reshape(-1)
+    return room[skip : skip + values.size]
 
 
 @inlined
-def aligned_zeros(size: int) -> np.ndarray:
-    """Work space that starts on a cache line, so that no vector at a whole offset straddles two."""
-    room = np.zeros(size + LANES, np.float32)
-    skip = (LANES - np.int64(room.ctypes.data) // 4 % LANES) % LANES
-    return room[skip : skip + size]
+def fill(array: Any, start: int, stop: int, value: float) -> None:
+    """Set a flat range that is a whole number of vectors long, or has room after it for the rest of one."""
+    for at in range(start, stop, LANES):
+        store(array, at, value)
 
 
 @inlined
@@ -222,10 +314,19 @@ def locate(row: Lanes, column: Lanes, rows: int, columns: int) -> tuple[Lanes, L
 @inlined
 def bilinear(array: Any, offset: int, columns: int, cell: Lanes, up: Lanes, across: Lanes) -> Lanes:
     """Values inside cells, named by their first corner, of a table with `columns` columns at an offset."""
-    low, high = gather(array, offset, cell), gather(array, offset + columns, cell)
-    low += across * (gather(array, offset + 1, cell) - low)
-    high += across * (gather(array, offset + columns + 1, cell) - high)
+    low, low_right, high, high_right = gather_corners(array, offset, cell, columns)
+    low += across * (low_right - low)
+    high += across * (high_right - high)
     return low + up * (high - low)
+
+
+@inlined
+def cubic(coefficients: Any, offset: int, interval: Lanes, x: Lanes) -> tuple[Lanes, Lanes]:
+    """A piecewise cubic and its derivative. An interval has four coefficients, of the rising powers of x."""
+    a, b, c, d = gather_four(coefficients, offset, 4 * interval)
+    quadratic = c + x * d
+    linear = b + x * quadratic
+    return a + x * linear, linear + x * (quadratic + x * d)
 
 
 @inlined
@@ -236,18 +337,6 @@ def exp(x: Lanes) -> Lanes:
     r = x - twos * 0.6931471805599453
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     return series * _from_biased_exponent(twos + 127)
-
-
-@inlined
-def log(x: Lanes) -> Lanes:
-    """The natural logarithm of positive numbers, by the inverse hyperbolic tangent's series."""
-    exponent = _biased_exponent(x * 1.4142135)
-    power = _from_biased_exponent(exponent)
-    s = (x - power) / (x + power)
-    square = s * s
-    return (exponent - 127) * 0.6931471805599453 + s * (
-        2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7)))
-    )
 
 
 @inlined

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..physics.antenna import AntennaPatterns
 from ..physics.footprints import Footprints
+from ..physics.kernels.integral import Tables
 from ..physics.operator import PhysicsBatch
 from ..physics.protocol import Batch, Linearisation
 
@@ -21,12 +21,12 @@ class SharedBatch:
     entries: np.ndarray
 
     @classmethod
-    def of(cls, main: Batch, frames: np.ndarray, antenna: AntennaPatterns | None) -> Self:
+    def of(cls, main: Batch, frames: np.ndarray, tables: Tables) -> Self:
         left_out, footprints = ~main.emulated, main.footprints
         rows = left_out.nonzero()[0]
         entries = left_out.repeat(footprints.offsets[1:] - footprints.offsets[:-1]).nonzero()[0]
         physics = PhysicsBatch(
-            frames.take(rows), Footprints(footprints.grid, footprints.boxes.take(rows)), antenna
+            frames.take(rows), Footprints(footprints.grid, footprints.boxes.take(rows)), tables
         )
         return cls(main, physics, rows, entries)
 

@@ -5,9 +5,11 @@
 The network gives both kernels relative to the bin nearest the specular point, so it never learns a shift.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from ..physics.constants import DOPPLERS
+from ..physics.constants import DELAYS, DOPPLERS
 
 # Samples come in pairs that mirror each other, have the same Doppler, and so share their weights: sample p
 # with sample PAIRS + p. They are about evenly dense over the disc, which is what derivatives need.
@@ -41,5 +43,28 @@ GEOMETRY_TRAITS = (
     "delay_resolution",
     "doppler_resolution",
 )
-WIND_TRAITS = ("lowest_speed", "highest_speed", "sharpness", "spans_storm_kink")
+WIND_TRAITS = ("lowest_variance", "highest_variance", "sharpness", "spans_kink")
 TRAITS = GEOMETRY_TRAITS + WIND_TRAITS
+
+MAX_WIDTH = 1024
+LAYER_NUMBERS = (0, 2, 4)  # of the linear layers in each network's sequence; activations lie between them
+
+
+def layer_sizes(width: int) -> dict[str, tuple[int, ...]]:
+    """For each network, the sizes of its input, its two hidden layers and its output."""
+    return {
+        "delay": (len(DELAY_FEATURES), 16, 16, DELAYS * RINGS),
+        "doppler": (len(DOPPLER_FEATURES), width, width, PAIRS * KERNEL_COLUMNS),
+    }
+
+
+def weight_shapes(width: int) -> dict[str, tuple[int, ...]]:
+    """The arrays of a model, by their names in its file."""
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("centres", "scales"), (len(FEATURES),))
+    for network, sizes in layer_sizes(width).items():
+        for number, (inputs, outputs) in zip(LAYER_NUMBERS, pairwise(sizes), strict=True):
+            shapes |= {
+                f"{network}.{number}.weight": (outputs, inputs),
+                f"{network}.{number}.bias": (outputs,),
+            }
+    return shapes

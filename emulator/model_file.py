@@ -6,18 +6,21 @@ import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-import safetensors.torch
+import safetensors.numpy
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from ..core.exceptions import InputError
-from ..physics import constants, scattering
-from .layout import TRAITS
-from .network import MAX_WIDTH, KernelNetwork
+from ..physics import constants
+from ..physics.receiver import describe_receiver, same_receiver
+from ..physics.slope_law import KATZBERG
+from .kernels.perceptrons import Perceptrons
+from .layout import MAX_WIDTH, TRAITS, weight_shapes
 
-FORMAT, VERSION = "emulator", 1
+# Version 2 added the bandwidth, and limits the slope variance where version 1 limited the wind speed.
+FORMAT, VERSION = "emulator", 2
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
 _MAX_BYTES = 64 * 2**20
 _RETRAIN = "train a model with `ddmvar train`, or use the physics operator"
@@ -28,12 +31,9 @@ PHYSICS = {
     "wavelength": constants.WAVELENGTH,
     "chip_length": constants.CHIP_LENGTH,
     "coherent_time": constants.COHERENT_TIME,
-    "calm_slope_variance": scattering.CALM_VARIANCE,
-    "slope_variance_rise": scattering.VARIANCE_RISE,
-    "low_kink": scattering.LOW_KINK,
-    "high_kink": scattering.HIGH_KINK,
-    "storm_slope": scattering.STORM_SLOPE,
 }
+# No training meets a smoother sea than Katzberg's calm. The allowance is for rounding.
+LOWEST_VARIANCE = 0.999 * float(KATZBERG.variance(0)[0])
 
 
 class _Strict(BaseModel):
@@ -63,6 +63,7 @@ class Card(_Strict):
 
     width: Annotated[int, Field(ge=1, le=MAX_WIDTH)]
     physics: dict[str, float]
+    bandwidth: Annotated[float, Field(gt=0)] | None = None  # MHz; None for an ideal receiver
     grid_step: Annotated[float, Field(gt=0)]  # degrees
     domain: dict[str, tuple[float, float]]  # the lowest and highest value of each of TRAITS
     training: dict[str, int]
@@ -76,11 +77,11 @@ class Card(_Strict):
         return domain
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """Weights with their card. `name` is used in messages."""
 
-    network: KernelNetwork
+    weights: dict[str, np.ndarray]  # the state of a `network.KernelNetwork`, as float32
     card: Card
     name: str = "the new model"
     file_hash: str = ""  # SHA-256, if it came from a file
@@ -90,22 +91,24 @@ class Model:
         """Read a model file; the shipped one by default."""
         content = _content(Path(path))
         card = _card(content, path)
-        network = KernelNetwork.blank(card.width)
         try:
-            network.load_state_dict(safetensors.torch.load(content))
-        except (RuntimeError, safetensors.SafetensorError):
-            raise InputError(
-                f"{path} is cut short, or its weights are not those of its card; copy it again"
-            ) from None
-        if not all(weights.isfinite().all() for weights in network.state_dict().values()):
+            weights = {name: a.astype(np.float32) for name, a in safetensors.numpy.load(content).items()}
+        except (KeyError, TypeError, safetensors.SafetensorError):  # The first two: a type that NumPy lacks.
+            weights = {}
+        if {name: array.shape for name, array in weights.items()} != weight_shapes(card.width):
+            raise InputError(f"{path} is cut short, or its weights are not those of its card; copy it again")
+        if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError(f"{path} holds weights that are not finite; {_RETRAIN}")
-        return cls(network.requires_grad_(False), card, str(path), hashlib.sha256(content).hexdigest())
+        return cls(weights, card, str(path), hashlib.sha256(content).hexdigest())
 
     def to_bytes(self) -> bytes:
         """The content of its file."""
-        weights = {name: tensor.detach().cpu() for name, tensor in self.network.state_dict().items()}
         header = {"ddmvar_format": FORMAT, "ddmvar_format_version": str(VERSION)}
-        return safetensors.torch.save(weights, header | {"card": self.card.model_dump_json()})
+        return safetensors.numpy.save(self.weights, header | {"card": self.card.model_dump_json()})
+
+    @cached_property
+    def perceptrons(self) -> Perceptrons:
+        return Perceptrons.of(self.weights)
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -115,6 +118,16 @@ class Model:
     def serves_grid(self, grid_step: float) -> bool:
         """A coarser grid only makes winds smoother; a finer one holds detail that the samples would miss."""
         return grid_step >= self.card.grid_step * (1 - 1e-6)
+
+    def require_receiver(self, bandwidth: float | None) -> None:
+        """Raise unless the model was trained for this bandwidth, in MHz."""
+        if not same_receiver(self.card.bandwidth, bandwidth):
+            option = "" if bandwidth is None else f" --bandwidth {bandwidth:g}"
+            raise InputError(
+                f"{self.name} was trained for {describe_receiver(self.card.bandwidth)}, and the run has "
+                f"{describe_receiver(bandwidth)}; give the same bandwidth, train a model with "
+                f"`ddmvar train{option}`, or use the physics operator"
+            )
 
     def require_fit(self, grid_step: float) -> None:
         """Raise unless the model suits this version's physics and a grid of `grid_step` degrees."""
@@ -156,6 +169,21 @@ def _content(path: Path) -> bytes:
     return path.read_bytes()
 
 
+def _from_version_1(text: str) -> str:
+    """Release 0.1's card in today's terms. Its models were trained with Katzberg's law."""
+    try:
+        card: dict[str, Any] = json.loads(text)
+        domain = card["domain"]
+        domain["spans_kink"] = domain.pop("spans_storm_kink")
+        for end in ("lowest", "highest"):
+            low, high = domain.pop(f"{end}_speed")
+            lowest, highest = KATZBERG.variance([low, high])[0]
+            domain[f"{end}_variance"] = lowest if low > 0 else LOWEST_VARIANCE, highest
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return text  # Validation will name what is wrong with it.
+    return json.dumps(card)
+
+
 def _card(content: bytes, path: str | Path) -> Card:
     # The library gives metadata only for a path, and the bytes that were hashed should be the bytes used.
     try:
@@ -166,13 +194,14 @@ def _card(content: bytes, path: str | Path) -> Card:
         raise InputError(
             f"{path} is not a ddmvar emulator in safetensors format; give a model written by `ddmvar train`"
         )
-    if (version := metadata.get("ddmvar_format_version")) != str(VERSION):
+    if (version := metadata.get("ddmvar_format_version")) not in ("1", str(VERSION)):
         raise InputError(
-            f"{path} has version {version} of the emulator format, and this ddmvar reads version {VERSION}; "
+            f"{path} has version {version} of the emulator format, and this ddmvar reads up to {VERSION}; "
             "upgrade ddmvar"
         )
     try:
-        card = Card.model_validate_json(metadata.get("card", ""))
+        text = metadata.get("card", "")
+        card = Card.model_validate_json(_from_version_1(text) if version == "1" else text)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "JSON"

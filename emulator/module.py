@@ -1,6 +1,7 @@
-"""The emulator as a plain PyTorch module, differentiable from the gridded wind speed to the DDM."""
+"""The emulator as a plain PyTorch module, differentiable to the gridded wind speed and to the slope law."""
 
-from copy import deepcopy
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -8,74 +9,139 @@ from torch import Tensor, nn
 
 from ..physics.antenna import AntennaPatterns
 from ..physics.footprints import Footprints
-from ..physics.frames import local_frames
 from ..physics.grid import Grid
 from ..physics.observations import Geometry
+from ..physics.power_offsets import PowerOffsets
+from ..physics.slope_law import EDGE_SLACK, FIRST_SPEED, INTERVAL, INTERVALS, KATZBERG, SlopeLaw
 from .domain import inside
-from .kernels.samples import ACROSS, CELL, COLUMNS, FIRST, TILT, UP, WEIGHT, Samples
+from .kernels.samples import ACROSS, CELL, COLUMNS, FIRST, SLOPE, UP, WEIGHT, Samples
 from .layout import FEATURES, GEOMETRY_TRAITS
-from .model_file import ModelLike
+from .model_file import ModelLike, as_model
+from .network import KernelNetwork
 from .operator import EmulatorOperator
-from .wind import CALMEST, slope_density
+
+
+def slope_density(variance: Tensor, half_slope_squared: Tensor) -> Tensor:
+    """exp(-s^2 / 2m) / m, to which the cross-section is proportional."""
+    return (-half_slope_squared / variance).exp() / variance
+
+
+@dataclass(frozen=True)
+class SampledDdms:
+    """n DDMs at their 128 samples of the surface, ready for any slope variance there."""
+
+    wind: Tensor  # (..., n, SAMPLES) m/s, with the leading axes of the speed
+    usable: Tensor  # (..., n); the other DDMs hold harmless numbers, and their power is NaN
+    half_slope_squared: Tensor  # (n, SAMPLES), of the facets that mirror the transmitter into the receiver
+    weight: Tensor  # (n, SAMPLES), watts for a unit of slope density
+    slope_factor: Tensor  # (n,), that the module's own law gives for the incidence and the wave height
+    network: KernelNetwork
+    features: Tensor
+    shifts: Tensor
+
+    def power(self, variance: Tensor) -> Tensor:
+        """Watts (..., n, 17, 11) for slope variances (..., n, SAMPLES)."""
+        echoes = self.weight * slope_density(variance, self.half_slope_squared)
+        leading = echoes.shape[:-2]
+        sets = echoes.reshape(leading.numel(), *echoes.shape[-2:]).transpose(0, 1)
+        maps = self.network.maps(self.features, self.shifts, sets).transpose(0, 1)
+        return maps.reshape(*leading, *maps.shape[1:]).where(self.usable[..., None, None], torch.nan)
+
+    def sample_weights(self, bin_weights: Tensor) -> Tensor:
+        """What each sample's slope density adds, (n, SAMPLES), to a sum over bins weighted by (n, 17, 11)."""
+        _, weights = torch.autograd.functional.vjp(
+            lambda echoes: self.network.maps(self.features, self.shifts, echoes[:, None])[:, 0],
+            torch.zeros_like(self.weight),
+            bin_weights.to(self.weight),
+        )
+        return weights * self.weight
 
 
 class DdmEmulator(nn.Module):
     """DDMs from wind speed, on any device and in any floating type. It never falls back to the physics.
 
-    `model` is a loaded model or a path; the shipped one if left out. The weights are the module's own copy,
-    and are frozen until `requires_grad_()` is called.
+    `model` is a loaded model or a path; the shipped one if left out. It decides the receiver's bandwidth.
+    The weights are the module's own copy, and are frozen until `requires_grad_()` is called.
     """
 
-    def __init__(self, model: ModelLike = None, antenna: AntennaPatterns | None = None) -> None:
-        super().__init__()
-        self._operator = EmulatorOperator(model, antenna)
-        self.network = deepcopy(self._operator.model.network)
+    slope_cubics: Tensor
 
-    def forward(self, geometry: Geometry, grid: Grid, speed: Tensor) -> Tensor:
+    def __init__(
+        self,
+        model: ModelLike = None,
+        antenna: AntennaPatterns | None = None,
+        *,
+        slope_law: SlopeLaw = KATZBERG,
+        offsets: PowerOffsets | None = None,
+    ) -> None:
+        super().__init__()
+        loaded = as_model(model)
+        self._operator = EmulatorOperator(
+            loaded, antenna, slope_law=slope_law, offsets=offsets, bandwidth=loaded.card.bandwidth
+        )
+        self.network = KernelNetwork.of(loaded.card.width, loaded.weights)
+        cubics = self.network.scales.new_tensor(slope_law.cubics)
+        self.register_buffer("slope_cubics", cubics, persistent=False)
+
+    def forward(
+        self, geometry: Geometry, grid: Grid, speed: Tensor, curve: Callable[[Tensor], Tensor] | None = None
+    ) -> Tensor:
         """Watts (..., n, 17, 11) for speeds in m/s (..., rows, columns).
 
+        `curve` replaces the slope law's curve by any PyTorch function from wind speed to slope variance.
         A DDM is NaN, with no gradient, if its geometry is not valid or outside the model's domain, if its
         footprint reaches past the grid, or if a wind that it samples is not finite.
         """
+        ddms = self.sample(geometry, grid, speed)
+        return ddms.power((curve or self.slope_variance)(ddms.wind) * ddms.slope_factor[:, None])
+
+    def slope_variance(self, wind: Tensor) -> Tensor:
+        """The curve of the module's slope law."""
+        position = (wind - FIRST_SPEED) / INTERVAL
+        interval = (position.detach() - EDGE_SLACK).floor().clamp(0, INTERVALS - 1)
+        x, (a, b, c, d) = position - interval, self.slope_cubics[interval.long()].unbind(-1)
+        return a + x * (b + x * (c + x * d))
+
+    def sample(self, geometry: Geometry, grid: Grid, speed: Tensor) -> SampledDdms:
+        """All that does not depend on the slope law, for speeds in m/s (..., rows, columns)."""
         self._operator.require_fit(grid.step)
         if speed.shape[-2:] != grid.shape:
             raise ValueError(f"the speed has the shape {tuple(speed.shape)}, but the grid has {grid.shape}")
-        frames = local_frames(geometry, self._operator.antenna)
+        frames = self._operator.physics.frames(geometry)
         footprints = Footprints.of(frames, grid)
         samples = Samples.of(frames, footprints, self._operator.antenna)
-        limits = self._operator.model.limits[:, : len(GEOMETRY_TRAITS)].copy()
-        known = inside(samples.traits, limits)[:-1] & (footprints.boxes["rows"] > 0)
-        fields = speed.to(self.network.scales.dtype).reshape(-1, grid.rows * grid.columns)
-        power = self._power(samples, known, _corner_nodes(samples, footprints, known), fields)
-        return power.reshape(*speed.shape[:-2], *power.shape[1:])
+        known = inside(samples.traits, self._operator.model.limits[:, : len(GEOMETRY_TRAITS)])
+        known &= footprints.boxes["rows"] > 0
+        field = speed.to(self.network.scales.dtype).flatten(-2)
+        corners = field[..., torch.as_tensor(_corner_nodes(samples, footprints, known), device=field.device)]
+        usable = corners.isfinite().flatten(-2).all(dim=-1) & torch.as_tensor(known, device=field.device)
+        corners = corners.where(usable[..., None, None], 1.0)
+        points = field.new_tensor(np.where(known[:, None, None], samples.points, 0)).unbind(1)
+        low, high = (corners[..., at, :].lerp(corners[..., at + 1, :], points[ACROSS]) for at in (0, 2))
+        wind = low.lerp(high, points[UP])
+        return SampledDdms(
+            # Like the physics, a calm keeps the derivative of the lightest winds.
+            wind=wind.detach().clamp(min=0) + (wind - wind.detach()),
+            usable=usable,
+            half_slope_squared=points[SLOPE],
+            weight=points[WEIGHT],
+            slope_factor=field.new_tensor(np.where(known, samples.slope_factor, 1)),
+            network=self.network,
+            features=field.new_tensor(np.where(known[:, None], samples.traits[:, : len(FEATURES)], 0)),
+            shifts=torch.as_tensor(samples.shifts, device=field.device),
+        )
 
     def trusted(self, geometry: Geometry, grid: Grid, speed: Tensor) -> Tensor:
         """For each DDM, whether the stated errors hold at these speeds (rows, columns)."""
         batch = self._operator.prepare(geometry, grid, speed.detach().float().cpu().numpy())
         return torch.as_tensor(batch.emulated, device=speed.device)
 
-    def _power(self, samples: Samples, known: np.ndarray, nodes: np.ndarray, fields: Tensor) -> Tensor:
-        """(fields, n, 17, 11) for flat wind fields."""
-        points = fields.new_tensor(samples.points)
-        corners = fields[:, torch.as_tensor(nodes, device=fields.device)]
-        usable = corners.isfinite().all(dim=1).all(dim=-1) & torch.as_tensor(known, device=fields.device)
-        corners = corners.where(usable[:, None, :, None], 1.0)
-        low, high = (torch.lerp(corners[:, at], corners[:, at + 1], points[ACROSS]) for at in (0, 2))
-        wind = torch.lerp(low, high, points[UP])
-        # Like the physics, a calm keeps the derivative of the lightest winds.
-        wind = wind.detach().clamp(min=CALMEST) + (wind - wind.detach())
-        values = points[WEIGHT] * slope_density(wind, points[TILT])
-        features = fields.new_tensor(np.where(known[:, None], samples.traits[:-1, : len(FEATURES)], 0))
-        shifts = torch.as_tensor(samples.shifts, device=fields.device)
-        power = self.network.maps(features, shifts, values.transpose(0, 1)).transpose(0, 1)
-        return power.where(usable[..., None, None], torch.nan)
-
 
 def _corner_nodes(samples: Samples, footprints: Footprints, known: np.ndarray) -> np.ndarray:
-    """The grid nodes around each sample, (4, n, SAMPLES); node 0 for DDMs that are not known."""
+    """The grid nodes around each sample, (n, 4, SAMPLES); node 0 for DDMs that are not known."""
     index = samples.index[known]
-    low = index[:, FIRST, None] + samples.points[CELL, known].astype(np.int64)
+    low = index[:, FIRST, None] + samples.points[known, CELL].astype(np.int64)
     high = low + index[:, COLUMNS, None]
-    nodes = np.zeros((4, *samples.points.shape[1:]), np.int64)
-    nodes[:, known] = footprints.nodes[np.stack([low, low + 1, high, high + 1])]
+    nodes = np.zeros((len(known), 4, low.shape[1]), np.int64)
+    nodes[known] = footprints.nodes[np.stack([low, low + 1, high, high + 1], axis=1)]
     return nodes

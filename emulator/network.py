@@ -1,5 +1,6 @@
 """The learned part: two small networks that turn a DDM's geometry into its delay and Doppler kernels."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -7,9 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from ..physics.constants import DELAYS, DOPPLERS
-from .layout import DELAY_FEATURES, DOPPLER_FEATURES, KERNEL_COLUMNS, PAIRS, RING_OF_PAIR, RINGS
+from .layout import DELAY_FEATURES, KERNEL_COLUMNS, PAIRS, RING_OF_PAIR, RINGS, layer_sizes
 
-MAX_WIDTH = 1024
 # Features are centred and scaled by what CYGNSS meets. Fixed numbers let any pairs continue any training.
 _CENTRES = (0.0, 3.3, 1.0, 0.0, 2.0, 0.0)
 _SCALES = (0.5, 0.5, 0.15, 0.5, 0.4, 0.2)
@@ -26,14 +26,20 @@ class KernelNetwork(nn.Module):
         self.width = width
         self.register_buffer("centres", torch.tensor(_CENTRES))
         self.register_buffer("scales", torch.tensor(_SCALES))
-        self.delay = _perceptron(len(DELAY_FEATURES), 16, DELAYS * RINGS)
-        self.doppler = _perceptron(len(DOPPLER_FEATURES), width, PAIRS * KERNEL_COLUMNS)
+        sizes = layer_sizes(width)
+        self.delay, self.doppler = _perceptron(*sizes["delay"]), _perceptron(*sizes["doppler"])
 
     @classmethod
-    def blank(cls, width: int) -> Self:
-        """A float32 network to load weights into. The caller's random numbers are left alone."""
+    def of(cls, width: int, weights: Mapping[str, np.ndarray]) -> Self:
+        """A frozen float32 network with a copy of a model's weights. The caller's random numbers are kept."""
         with torch.random.fork_rng(devices=[]), torch.device("cpu"):
-            return cls(width).float()
+            network = cls(width).float()
+            network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+        return network.requires_grad_(False)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """A copy of the weights, as a model holds them."""
+        return {name: tensor.float().numpy(force=True).copy() for name, tensor in self.state_dict().items()}
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Unshifted kernels (n, 17 x RINGS) and (n, PAIRS x KERNEL_COLUMNS) for FEATURES."""
@@ -54,9 +60,9 @@ class KernelNetwork(nn.Module):
         return torch.einsum("ndr,nmrc->nmdc", delay * (rows >= 0)[..., None], sums)
 
 
-def _perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
-    last = nn.Linear(width, outputs)
+def _perceptron(inputs: int, first: int, second: int, outputs: int) -> nn.Sequential:
+    last = nn.Linear(second, outputs)
     # Both kernels are positive, and a product of two zeros would have no gradient.
     nn.init.normal_(last.weight, std=1e-3)
     nn.init.constant_(last.bias, 0.05)
-    return nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last)
+    return nn.Sequential(nn.Linear(inputs, first), nn.SiLU(), nn.Linear(first, second), nn.SiLU(), last)

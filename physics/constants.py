@@ -1,5 +1,9 @@
 """Constants of the Earth, the GPS L1 C/A signal and the CYGNSS receiver, in SI units."""
 
+import math
+
+LOG_PER_DECIBEL = math.log(10) / 10  # the natural logarithm of a power ratio of 1 dB
+
 SEMI_MAJOR_AXIS = 6378137.0  # WGS84
 ECCENTRICITY_SQUARED = 6.69437999014e-3
 EARTH_ROTATION = 7.292115e-5  # rad/s

@@ -23,11 +23,15 @@ class DenseLinearisation:
 
     def tangent(self, change: np.ndarray) -> np.ndarray:
         change = checked(change, (len(self.padded_jacobian),))
-        return as_maps(_tangent(self.padded_jacobian, self.footprints.offsets, change))
+        result = np.zeros((len(self.power), PADDED_BINS), np.float32)
+        _tangent(self.padded_jacobian, self.footprints.offsets, change, result)
+        return as_maps(result)
 
     def adjoint(self, weights: np.ndarray) -> np.ndarray:
         weights = checked(weights, (len(self.power), weights.shape[1], DELAYS, DOPPLERS))
-        return _adjoint(self.padded_jacobian, self.footprints.offsets, weights)
+        result = np.empty((weights.shape[1], len(self.padded_jacobian)), np.float32)
+        _adjoint(self.padded_jacobian, self.footprints.offsets, weights.reshape(-1), result)
+        return result
 
     def jacobian(self) -> np.ndarray:
         return as_maps(self.padded_jacobian)
@@ -46,26 +50,24 @@ def as_maps(padded: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _tangent(jacobian: np.ndarray, offsets: np.ndarray, change: np.ndarray) -> np.ndarray:
-    result = np.zeros((len(offsets) - 1, PADDED_BINS), np.float32)
+def _tangent(jacobian: np.ndarray, offsets: np.ndarray, change: np.ndarray, result: np.ndarray) -> None:
     for k in range(len(result)):
         for entry in range(offsets[k], offsets[k + 1]):
             for start in range(0, PADDED_BINS, LANES):
                 step = simd.load(jacobian, entry * PADDED_BINS + start) * change[entry]
                 simd.accumulate(result, k * PADDED_BINS + start, step)
-    return result
 
 
 @kernel
-def _adjoint(jacobian: np.ndarray, offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    sums = weights.shape[1]
-    result = np.empty((sums, len(jacobian)), np.float32)
-    padded = np.zeros((sums, PADDED_BINS), np.float32)
-    flat = weights.reshape(len(weights), sums, BINS)
-    for k in range(len(weights)):
+def _adjoint(jacobian: np.ndarray, offsets: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
+    sums = len(result)
+    padded = simd.aligned_zeros(sums * PADDED_BINS)
+    for k in range(len(offsets) - 1):
         for m in range(sums):
             for position in range(BINS):
-                padded[m, position] = flat[k, m, position]
+                padded[np.uint64(m * PADDED_BINS + position)] = weights[
+                    np.uint64((k * sums + m) * BINS + position)
+                ]
         for entry in range(offsets[k], offsets[k + 1]):
             for m in range(sums):
                 products = simd.broadcast(0.0)
@@ -73,4 +75,3 @@ def _adjoint(jacobian: np.ndarray, offsets: np.ndarray, weights: np.ndarray) -> 
                     row = simd.load(jacobian, entry * PADDED_BINS + start)
                     products += row * simd.load(padded, m * PADDED_BINS + start)
                 result[m, entry] = simd.total(products)
-    return result

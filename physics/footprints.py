@@ -44,7 +44,9 @@ class Footprints:
     def of(cls, frames: np.ndarray, grid: Grid) -> Self:
         boxes = np.zeros(len(frames), BOX)
         row, column = grid.locate(frames["latitude"], frames["longitude"])
-        _fill_boxes(boxes, frames, row, column, grid.step, grid.rows, grid.columns, grid.periodic)
+        _fill_boxes(
+            boxes, frames, row, column, float(grid.step), int(grid.rows), int(grid.columns), grid.periodic
+        )
         return cls(grid, boxes)
 
     @cached_property
@@ -56,7 +58,14 @@ class Footprints:
     @cached_property
     def nodes(self) -> np.ndarray:
         """The grid node of each entry."""
-        return _list_nodes(self.boxes, self.offsets[-1], self.grid.columns)
+        nodes = np.empty(self.offsets[-1], np.int64)
+        _list_nodes(self.boxes, int(self.grid.columns), nodes)
+        return nodes
+
+    @cached_property
+    def largest(self) -> int:
+        """The number of nodes in the largest box."""
+        return int((self.offsets[1:] - self.offsets[:-1]).max(initial=0))
 
     def take(self, field: np.ndarray) -> np.ndarray:
         """A field on the grid at each entry, as float32."""
@@ -66,7 +75,9 @@ class Footprints:
 
     def covered(self, field: np.ndarray) -> np.ndarray:
         """For each DDM, whether its box is on the grid and the field is finite all over it."""
-        return _all_finite(self.take(field), self.offsets)
+        starts, stops = self.offsets[:-1], self.offsets[1:]
+        missing = np.flatnonzero(~np.isfinite(self.take(field)))
+        return (stops > starts) & (missing.searchsorted(starts) == missing.searchsorted(stops))
 
 
 @inlined
@@ -87,14 +98,6 @@ def finite_between(values: np.ndarray, start: int, stop: int) -> bool:
 
 
 @kernel
-def _all_finite(values: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    finite = np.empty(len(offsets) - 1, np.bool_)
-    for k in range(len(finite)):
-        finite[k] = finite_between(values, offsets[k], offsets[k + 1])
-    return finite
-
-
-@kernel
 def _fill_boxes(
     boxes: np.ndarray,
     frames: np.ndarray,
@@ -105,19 +108,17 @@ def _fill_boxes(
     columns: int,
     periodic: bool,
 ) -> None:
-    rim = np.empty((2, LANES), np.float32)
     for k in range(len(frames)):
         frame, box = frames[k], boxes[k]
         if not frame.valid:
             continue
         x, y, _ = ring_points(frame, simd.broadcast(1.0), simd.load(_COSINES, 0), simd.load(_SINES, 0))
         north, east = degrees_from_specular(frame, x, y)
-        simd.store(rim, 0, north * (_OVERSHOOT / step))
-        simd.store(rim, LANES, east * (_OVERSHOOT / step))
-        south_edge = north_edge = west_edge = east_edge = np.float32(0)
-        for lane in range(LANES):
-            south_edge, north_edge = min(south_edge, rim[0, lane]), max(north_edge, rim[0, lane])
-            west_edge, east_edge = min(west_edge, rim[1, lane]), max(east_edge, rim[1, lane])
+        north, east = north * (_OVERSHOOT / step), east * (_OVERSHOOT / step)
+        south_edge, north_edge = -simd.largest(0 - north), simd.largest(north)
+        west_edge, east_edge = -simd.largest(0 - east), simd.largest(east)
+        if not math.isfinite(simd.total(north + east)):
+            continue
         low, high = math.floor(row[k] + south_edge), math.floor(row[k] + north_edge) + 1
         left, right = math.floor(column[k] + west_edge), math.floor(column[k] + east_edge) + 1
         inside = low >= 0 and high < rows and (periodic or (left >= 0 and right < columns))
@@ -128,12 +129,11 @@ def _fill_boxes(
 
 
 @kernel
-def _list_nodes(boxes: np.ndarray, count: int, columns: int) -> np.ndarray:
-    nodes = np.empty(count, np.int64)
+def _list_nodes(boxes: np.ndarray, columns: int, nodes: np.ndarray) -> None:
     entry = 0
-    for box in boxes:
+    for k in range(len(boxes)):
+        box = boxes[k]
         for row in range(box.row, box.row + box.rows):
             for column in range(box.column, box.column + box.columns):
-                nodes[entry] = row * columns + (column if column < columns else column - columns)
+                nodes[np.uint64(entry)] = row * columns + (column if column < columns else column - columns)
                 entry += 1
-    return nodes

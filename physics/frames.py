@@ -17,31 +17,36 @@ from .constants import (
     DELAYS,
     DOPPLERS,
     ECCENTRICITY_SQUARED,
+    LOG_PER_DECIBEL,
     SEMI_MAJOR_AXIS,
     WAVELENGTH,
 )
 from .geodesy import body_axes
 from .observations import Geometry
-from .scattering import lobe_steepness
+from .receiver import LOBE_OF_PRN, STEEPNESSES
 
 Vector = tuple[float, float, float]
 
+_NO_AXES = np.empty((0, 3))
+_SPHERES, _SQUARED_WAVELENGTH = (4 * math.pi) ** 3, WAVELENGTH**2
 # Beyond these the series in the tangent plane, or the ring through a point, no longer hold.
 _MIN_COS_INCIDENCE = math.cos(math.radians(80))
 _MIN_COS_LATITUDE = math.cos(math.radians(75))
 _MAX_HEIGHT = 10e3  # m, of the specular point off the ellipsoid
 _MAX_MISPLACEMENT = 5e3  # m, from the given specular point to the point of shortest path
 
+_LEVEL, _SPATIAL = np.dtype([(axis, "f4") for axis in "xy"]), np.dtype([(axis, "f4") for axis in "xyz"])
 FRAME = np.dtype(
     [
         ("latitude", "f8"),  # degrees
         ("longitude", "f8"),
         ("valid", "i4"),
         ("pattern", "i4"),  # index of the antenna table, or -1 for a flat gain
-        # East, north and up components: positions in m, velocities in wavelengths per coherent interval.
-        *[(name, "f4", 3) for name in ("rx", "tx", "rx_velocity", "tx_velocity", "body_x", "body_y")],
-        # East and north components, in m; `sag` is the surface's drop per squared metre.
-        *[(name, "f4", 2) for name in ("centre", "along", "across", "sag")],
+        ("lobe", "i4"),  # index into STEEPNESSES
+        # x is east, y north and z up. Positions are in m, velocities in wavelengths per coherent interval.
+        *[(name, _SPATIAL) for name in ("rx", "tx", "rx_velocity", "tx_velocity", "body_x", "body_y")],
+        # In m; `sag` is the surface's drop per squared metre.
+        *[(name, _LEVEL) for name in ("centre", "along", "across", "sag")],
         ("rx_range", "f4"),  # m
         ("tx_range", "f4"),
         ("specular_doppler", "f4"),  # Dopplers are in cycles per coherent interval
@@ -54,6 +59,7 @@ FRAME = np.dtype(
         ("delay_step", "f4"),
         ("steepness", "f4"),  # of the code's main lobe
         ("scale", "f4"),  # W for a unit disc on which weight x slope density x ambiguity is 1
+        ("slope_factor", "f4"),  # on the slope law's curve
         ("north_rate", "f4"),  # degrees per m
         ("east_rate", "f4"),
         ("convergence", "f4"),  # of the meridians, per m
@@ -66,15 +72,24 @@ def local_frames(geometry: Geometry, antenna: AntennaPatterns | None = None) -> 
     """One FRAME record per DDM. `valid` is 0 where the geometry is missing, impossible or off the map."""
     g = geometry
     frames = np.zeros(len(g), FRAME)
-    frames["steepness"] = lobe_steepness(g.prn)
     frames["pattern"] = -1 if antenna is None else antenna.table_numbers(g)
-    axes = np.zeros((0, 3, 3)) if antenna is None else body_axes(g.sc_pos, g.sc_vel, g.attitude)
-    vectors = (g.sp_pos, g.sc_pos, g.tx_pos, g.sc_vel, g.tx_vel, axes)
-    bins = (g.sp_row, g.sp_col, g.delay_resolution, g.doppler_resolution)
-    strength = np.where(g.fresnel > 0, g.eirp * g.fresnel * np.exp(g.rx_gain * (math.log(10) / 10)), np.nan)
-    _fill(frames, *(np.ascontiguousarray(array, np.float64) for array in (*vectors, *bins, strength)))
-    frames["valid"] &= (g.prn >= 1) & (g.prn <= 32) & specular_bin_on_map(g)
+    axes = _NO_AXES if antenna is None else body_axes(g.sc_pos, g.sc_vel, g.attitude).reshape(-1, 3)
+    vectors = np.concatenate([g.sp_pos, g.sc_pos, g.tx_pos, g.sc_vel, g.tx_vel, axes], dtype=np.float64)
+    bins, link = (
+        (g.sp_row, g.sp_col, g.delay_resolution, g.doppler_resolution),
+        (g.eirp, g.fresnel, g.rx_gain),
+    )
+    numbers = np.array([*bins, *link, g.prn, specular_bin_on_map(g)], np.float64)
+    if len(vectors) != 5 * len(g) + len(axes) or vectors.shape[1:] != (3,) or numbers.shape[1:] != (len(g),):
+        raise ValueError("a geometry's vectors must have the shape (n, 3), and its numbers the shape (n,)")
+    _fill(frames, np.ascontiguousarray(vectors), numbers)
     return frames
+
+
+def incidences(frames: np.ndarray) -> np.ndarray:
+    """Degrees, where the frames are valid."""
+    rx = frames["rx"]
+    return np.degrees(np.arctan2(np.hypot(rx["x"], rx["y"]), rx["z"]))
 
 
 def specular_bin_on_map(geometry: Geometry) -> np.ndarray:
@@ -83,49 +98,48 @@ def specular_bin_on_map(geometry: Geometry) -> np.ndarray:
 
 
 @kernel
-def _fill(
-    frames: np.ndarray,
-    sp_pos: np.ndarray,
-    sc_pos: np.ndarray,
-    tx_pos: np.ndarray,
-    sc_vel: np.ndarray,
-    tx_vel: np.ndarray,
-    axes: np.ndarray,
-    sp_row: np.ndarray,
-    sp_col: np.ndarray,
-    delay_resolution: np.ndarray,
-    doppler_resolution: np.ndarray,
-    strength: np.ndarray,
-) -> None:
-    for k in range(len(frames)):
+def _fill(frames: np.ndarray, vectors: np.ndarray, numbers: np.ndarray) -> None:
+    """`vectors` and `numbers` are as `local_frames` stacks them."""
+    n = len(frames)
+    for k in range(n):
         frame = frames[k]
-        origin = _row(sp_pos, k)
+        sp_row, sp_col, delay_resolution, doppler_resolution, eirp, fresnel, gain, prn, on_map = _column(
+            numbers, k
+        )
+        known = (on_map > 0) & (prn >= 1) & (prn <= 32) & (fresnel > 0)
+        frame.lobe = LOBE_OF_PRN[np.int64(prn) * known]
+        frame.steepness, frame.slope_factor = STEEPNESSES[frame.lobe], 1.0
+        origin = _row(vectors, k)
         basis, on_surface = _set_surface(frame, origin)
-        rx = _rotate(basis, _difference(_row(sc_pos, k), origin), 1.0)
-        tx = _rotate(basis, _difference(_row(tx_pos, k), origin), 1.0)
-        rx_velocity = _rotate(basis, _row(sc_vel, k), COHERENT_TIME / WAVELENGTH)
-        tx_velocity = _rotate(basis, _row(tx_vel, k), COHERENT_TIME / WAVELENGTH)
-        frame.rx[0], frame.rx[1], frame.rx[2] = rx
-        frame.tx[0], frame.tx[1], frame.tx[2] = tx
-        frame.rx_velocity[0], frame.rx_velocity[1], frame.rx_velocity[2] = rx_velocity
-        frame.tx_velocity[0], frame.tx_velocity[1], frame.tx_velocity[2] = tx_velocity
-        if len(axes):
-            frame.body_x[0], frame.body_x[1], frame.body_x[2] = _rotate(basis, _row(axes[k], 0), 1.0)
-            frame.body_y[0], frame.body_y[1], frame.body_y[2] = _rotate(basis, _row(axes[k], 1), 1.0)
-        frame.delay_step = delay_resolution[k]
-        frame.doppler_step = doppler_resolution[k] * COHERENT_TIME
-        frame.first_doppler = -sp_col[k] * frame.doppler_step
-        area = _set_disc(frame, rx, tx, rx_velocity, tx_velocity, -sp_row[k] * delay_resolution[k])
-        spreading = (4 * math.pi) ** 3 * _dot(rx, rx) * _dot(tx, tx)
-        frame.scale = strength[k] * WAVELENGTH**2 * area / (2 * spreading)
+        rx = _rotate(basis, _difference(_row(vectors, n + k), origin), 1.0)
+        tx = _rotate(basis, _difference(_row(vectors, 2 * n + k), origin), 1.0)
+        rx_velocity = _rotate(basis, _row(vectors, 3 * n + k), COHERENT_TIME / WAVELENGTH)
+        tx_velocity = _rotate(basis, _row(vectors, 4 * n + k), COHERENT_TIME / WAVELENGTH)
+        _put(frame.rx, rx)
+        _put(frame.tx, tx)
+        _put(frame.rx_velocity, rx_velocity)
+        _put(frame.tx_velocity, tx_velocity)
+        if len(vectors) > 5 * n:
+            _put(frame.body_x, _rotate(basis, _row(vectors, 5 * n + 3 * k), 1.0))
+            _put(frame.body_y, _rotate(basis, _row(vectors, 5 * n + 3 * k + 1), 1.0))
+        frame.delay_step = delay_resolution
+        frame.doppler_step = doppler_resolution * COHERENT_TIME
+        frame.first_doppler = -sp_col * frame.doppler_step
+        area = _set_disc(frame, rx, tx, rx_velocity, tx_velocity, -sp_row * delay_resolution)
+        spreading = _SPHERES * _dot(rx, rx) * _dot(tx, tx)
+        strength = eirp * fresnel * math.exp(gain * LOG_PER_DECIBEL)
+        frame.scale = strength * _SQUARED_WAVELENGTH * area / (2 * spreading)
         frame.valid = (
-            on_surface
-            and 0 < frame.scale < 1
-            and 0 < frame.delay_step <= 1
-            and frame.doppler_step > 0
-            and rx[2] > _MIN_COS_INCIDENCE * frame.rx_range
-            and tx[2] > 0
-            and frame.centre[0] ** 2 + frame.centre[1] ** 2 < _MAX_MISPLACEMENT**2
+            known
+            & on_surface
+            & (frame.scale > 0)
+            & (frame.scale < 1)
+            & (frame.delay_step > 0)
+            & (frame.delay_step <= 1)
+            & (frame.doppler_step > 0)
+            & (rx[2] > _MIN_COS_INCIDENCE * frame.rx_range)
+            & (tx[2] > 0)
+            & (math.hypot(frame.centre.x, frame.centre.y) < _MAX_MISPLACEMENT)
         )
 
 
@@ -136,12 +150,12 @@ def _set_surface(frame: Any, origin: Vector) -> tuple[tuple[Vector, Vector, Vect
     axial, stretched = math.sqrt(x * x + y * y), z / (1 - ECCENTRICITY_SQUARED)
     length = math.sqrt(axial * axial + stretched * stretched)
     sin_lat, cos_lat, sin_lon, cos_lon = stretched / length, axial / length, y / axial, x / axial
-    flattening = 1 - ECCENTRICITY_SQUARED * sin_lat**2
+    flattening = 1 - ECCENTRICITY_SQUARED * sin_lat * sin_lat
     prime = SEMI_MAJOR_AXIS / math.sqrt(flattening)
     height = axial * cos_lat + z * sin_lat - prime * flattening
     east_radius, north_radius = prime + height, prime * (1 - ECCENTRICITY_SQUARED) / flattening + height
     frame.latitude, frame.longitude = math.degrees(math.asin(sin_lat)), math.degrees(math.atan2(y, x))
-    frame.sag[0], frame.sag[1] = 0.5 / east_radius, 0.5 / north_radius
+    frame.sag.x, frame.sag.y = 0.5 / east_radius, 0.5 / north_radius
     frame.north_rate = math.degrees(1 / north_radius)
     frame.east_rate = math.degrees(1 / (east_radius * cos_lat))
     frame.convergence = sin_lat / (cos_lat * east_radius)
@@ -162,17 +176,17 @@ def _set_disc(
         nearness = 1 / math.sqrt(_dot(position, position))
         x, y, z = position[0] * nearness, position[1] * nearness, position[2] * nearness
         receding = _dot(velocity, (x, y, z))
-        xx += (1 - x * x) * nearness + 2 * z * frame.sag[0]
-        yy += (1 - y * y) * nearness + 2 * z * frame.sag[1]
+        xx += (1 - x * x) * nearness + 2 * z * frame.sag.x
+        yy += (1 - y * y) * nearness + 2 * z * frame.sag.y
         xy -= x * y * nearness
         downhill_x, downhill_y, doppler = downhill_x + x, downhill_y + y, doppler - receding
         doppler_x += (velocity[0] - receding * x) * nearness
         doppler_y += (velocity[1] - receding * y) * nearness
     determinant = xx * yy - xy * xy
     # A file's specular point is not exact, so the shortest path lies a little aside.
-    frame.centre[0] = (yy * downhill_x - xy * downhill_y) / determinant
-    frame.centre[1] = (xx * downhill_y - xy * downhill_x) / determinant
-    frame.centre_path = -(downhill_x * frame.centre[0] + downhill_y * frame.centre[1]) / 2
+    frame.centre.x = (yy * downhill_x - xy * downhill_y) / determinant
+    frame.centre.y = (xx * downhill_y - xy * downhill_x) / determinant
+    frame.centre_path = -(downhill_x * frame.centre.x + downhill_y * frame.centre.y) / 2
     frame.first_delay = first_delay - frame.centre_path / CHIP_LENGTH
     frame.rim_delay = frame.first_delay + (DELAYS - 1) * frame.delay_step + 1 / frame.steepness
     frame.specular_doppler = doppler
@@ -182,10 +196,20 @@ def _set_disc(
     rim_path = frame.rim_delay * CHIP_LENGTH
     stretch = math.sqrt(2 * rim_path / (along_x * doppler_x + along_y * doppler_y))
     shrink = stretch / math.sqrt(determinant)
-    frame.along[0], frame.along[1] = along_x * shrink, along_y * shrink
-    frame.across[0], frame.across[1] = -doppler_y * stretch, doppler_x * stretch
-    frame.rim_doppler = frame.along[0] * doppler_x + frame.along[1] * doppler_y
-    return math.pi * (frame.along[0] * frame.across[1] - frame.along[1] * frame.across[0])
+    frame.along.x, frame.along.y = along_x * shrink, along_y * shrink
+    frame.across.x, frame.across.y = -doppler_y * stretch, doppler_x * stretch
+    frame.rim_doppler = frame.along.x * doppler_x + frame.along.y * doppler_y
+    return math.pi * (frame.along.x * frame.across.y - frame.along.y * frame.across.x)
+
+
+@inlined
+def _column(a: np.ndarray, k: int) -> tuple[float, ...]:
+    return a[0, k], a[1, k], a[2, k], a[3, k], a[4, k], a[5, k], a[6, k], a[7, k], a[8, k]
+
+
+@inlined
+def _put(record: Any, vector: Vector) -> None:
+    record.x, record.y, record.z = vector
 
 
 @inlined

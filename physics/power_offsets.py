@@ -35,10 +35,11 @@ class PowerOffsets:
         """The offset of each DDM."""
         by_receiver, by_vehicle, by_prn = self._tables
         # Numbers out of range go to the tables' last entry, which is zero.
-        spacecraft, antenna, vehicle, prn = np.array(
-            [geometry.spacecraft, geometry.antenna, geometry.vehicle, geometry.prn], np.intp
-        ).clip(-1, _NUMBERS - 1)
-        return by_receiver[spacecraft, antenna] + np.where(vehicle > 0, by_vehicle[vehicle], by_prn[prn])
+        numbers = np.array([geometry.spacecraft, geometry.antenna, geometry.vehicle, geometry.prn], np.uint16)
+        spacecraft, antenna, vehicle, prn = np.minimum(numbers, _NUMBERS - 1).astype(np.intp)
+        return by_receiver[spacecraft, antenna] + np.where(
+            geometry.vehicle > 0, by_vehicle[vehicle], by_prn[prn]
+        )
 
     @cached_property
     def _tables(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -72,8 +72,13 @@ class DdmOperator(ABC):
     """SHA-256 of the calibration file that the operator was made from, if any."""
 
     @property
+    def uses_waves(self) -> bool:
+        """Whether `Geometry.wave_height` changes the DDMs."""
+        return self.slope_law.wave_height is not None
+
+    @property
     def provenance(self) -> dict[str, str]:
-        """The hashes of whatever was read to make the operator, by the names that a run records them under."""
+        """The hashes of what the operator was made from, by the names under which a run records them."""
         hashes = {
             "calibration_hash": self.calibration_hash,
             "slope_law_hash": "" if self.slope_law is KATZBERG else self.slope_law.digest,

@@ -15,7 +15,9 @@ from .geodesy import (
 )
 from .grid import Grid
 from .observations import Geometry
-from .scattering import lobe_steepness, slope_variance_katzberg2006
+from .power_offsets import PowerOffsets
+from .receiver import delay_response, lobe_steepness
+from .slope_law import KATZBERG, SlopeLaw
 
 _HALF_WIDTH = 130e3  # m; holds the last delay up to 65 degrees of incidence
 
@@ -26,6 +28,10 @@ def reference_ddm(
     speed: np.ndarray,
     antenna: AntennaPatterns | None = None,
     cell: float = 1000.0,
+    *,
+    slope_law: SlopeLaw = KATZBERG,
+    offsets: PowerOffsets | None = None,
+    bandwidth: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For a geometry of one row and cells `cell` metres wide: the DDM in watts (17, 11), the grid nodes
     that it sees, and its Jacobian to the wind speed there (nodes, 17, 11), in watts per m/s."""
@@ -37,18 +43,19 @@ def reference_ddm(
     seen = delay < row_delays[-1] + 1 / lobe_steepness(g.prn)
     points, latitude, longitude, area, delay = (a[seen] for a in (points, latitude, longitude, area, delay))
 
-    lobe = np.maximum(1 - lobe_steepness(g.prn) * np.abs(row_delays - delay[:, None]), 0)
+    response = delay_response(row_delays - delay[:, None], lobe_steepness(g.prn), bandwidth)
     doppler = _doppler(g, points) - _doppler(g, g.sp_pos)
     sinc = np.sinc((column_dopplers - doppler[:, None]) * COHERENT_TIME)
-    ambiguity = (lobe[:, :, None] * sinc[:, None, :]).reshape(len(points), -1) ** 2
+    ambiguity = (response[:, :, None] * sinc[:, None, :] ** 2).reshape(len(points), -1)
 
     q = unit(g.sc_pos - points) + unit(g.tx_pos - points)
     slope_squared = dot(q, q) / dot(q, surface_normal(points)) ** 2 - 1
-    variance, variance_rate = slope_variance_katzberg2006(grid.interpolate(speed, latitude, longitude))
+    curve = slope_law.variance(grid.interpolate(speed, latitude, longitude))
+    variance, variance_rate = slope_law.factor(g) * np.array(curve)
     slope_density = np.exp(-slope_squared / (2 * variance)) / (2 * np.pi * variance)
     cross_section = np.pi * g.fresnel * (1 + slope_squared) ** 2 * slope_density
     spreading = dot(g.sc_pos - points, g.sc_pos - points) * dot(g.tx_pos - points, g.tx_pos - points)
-    gain = 10 ** (_gain(g, points, antenna) / 10)
+    gain = 10 ** ((_gain(g, points, antenna) + (offsets.decibels(g) if offsets else 0)) / 10)
     power = g.eirp * WAVELENGTH**2 / (4 * np.pi) ** 3 * gain * cross_section * area / spreading
     power_rate = power * (slope_squared / (2 * variance) - 1) / variance * variance_rate
 

@@ -2,7 +2,7 @@
 
     m = curve(U) x factor(incidence) x factor(significant wave height)
 
-m is the variance of sea slopes along one axis, which is half the mean square slope, and U the 10 m wind speed.
+m is the variance of sea slopes along one axis, or half the mean square slope, and U the 10 m wind speed.
 Every curve is held as one cubic for each short interval of U, so all laws cost the same.
 """
 
@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.exceptions import InputError
+from .cubics import fit_cubics
 from .geodesy import incidence_angle
 from .observations import Geometry
 
@@ -30,7 +31,8 @@ FIRST_SPEED = LOW_KINK - 14 * INTERVAL  # just below a calm
 INTERVALS = 400  # to 100 m/s; the last is straight, and serves all stronger winds
 EDGE_SLACK = 1e-4  # of an interval: a speed on an edge belongs to the interval below, however it is rounded
 
-_FIT_FRACTIONS = np.array([1e-9, 0.25, 0.75, 1 - 1e-9])
+USUAL_FRESNEL = 0.67  # the sea's power reflection coefficient |R|^2 at L1, near 30 degrees of incidence
+
 _TABULATED_SPEEDS = np.concatenate([np.arange(0, 20, 0.25), np.arange(20, 81.0)])  # m/s
 _LIGHT_AIR = 2.0  # m/s; a function need not hold below it, as laws in ln U do not
 _VARIANCES = (1e-5, 0.5)  # far beyond any sea on both sides
@@ -74,7 +76,7 @@ class SlopeLaw:
             nearest = np.clip(at, speeds[0] or -np.inf, speeds[-1])
             return between(nearest) * slope_variance_katzberg2006(at) / slope_variance_katzberg2006(nearest)
 
-        law = cls(_fit_cubics(curve)).with_factors(incidence=incidence, wave_height=wave_height)
+        law = cls(_as_cubics(curve)).with_factors(incidence=incidence, wave_height=wave_height)
         if law.variance(np.arange(0, 100, INTERVAL / 8))[0].min() <= 0:
             raise InputError(
                 f"the slope law has a step too steep for intervals of {INTERVAL:.2f} m/s; smooth it"
@@ -87,6 +89,10 @@ class SlopeLaw:
     ) -> Self:
         """The law that a Python function gives: m for a wind speed in m/s, or for an array of them."""
         return cls.from_table(*tabulate(function), incidence=incidence, wave_height=wave_height)
+
+    def tabulated(self) -> Points:
+        """The curve as a table from 0 to 80 m/s."""
+        return tabulate(lambda speed: self.variance(speed)[0])
 
     def with_factors(
         self, *, incidence: PointsLike | None = None, wave_height: PointsLike | None = None
@@ -109,12 +115,15 @@ class SlopeLaw:
 
     def factor(self, geometry: Geometry) -> np.ndarray:
         """For each DDM, what multiplies the curve."""
-        factor = np.ones(len(geometry))
-        if self.incidence is not None:
-            factor *= np.interp(incidence_angle(geometry.sc_pos, geometry.sp_pos), *self.incidence)
+        return self.factor_at(incidence_angle(geometry.sc_pos, geometry.sp_pos), geometry.wave_height)
+
+    def factor_at(self, incidence: np.ndarray, wave_height: np.ndarray) -> np.ndarray:
+        """The same for incidences in degrees and wave heights in m."""
+        factor = np.ones(len(incidence)) if self.incidence is None else np.interp(incidence, *self.incidence)
         if self.wave_height is not None:
-            height = geometry.wave_height
-            factor *= np.where(np.isnan(height), 1, np.interp(height, *self.wave_height))
+            np.multiply(
+                factor, np.interp(wave_height, *self.wave_height), factor, where=np.isfinite(wave_height)
+            )
         return factor
 
     @property
@@ -124,7 +133,7 @@ class SlopeLaw:
     @cached_property
     def kernel_cubics(self) -> np.ndarray:
         """`cubics` as the kernels take them."""
-        return np.ascontiguousarray(self.cubics, np.float32)
+        return self.cubics.astype(np.float32).reshape(-1)
 
     @cached_property
     def kinks(self) -> np.ndarray:
@@ -145,6 +154,12 @@ class SlopeLaw:
         curve = np.round(np.log(self.variance(_TABULATED_SPEEDS)[0]), 6).tolist()
         factors = [points and np.round(points, 6).tolist() for points in (self.incidence, self.wave_height)]
         return hashlib.sha256(repr([curve, factors]).encode()).hexdigest()
+
+
+def variance_from_nbrcs(nbrcs: ArrayLike, fresnel: ArrayLike = USUAL_FRESNEL) -> np.ndarray:
+    """m from the normalised bistatic radar cross-section at the specular point, which is |R|^2 / 2m."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(fresnel, np.float64) / (2 * np.asarray(nbrcs, np.float64))
 
 
 def tabulate(function: Curve) -> Points:
@@ -191,7 +206,7 @@ def checked_curve(speed: ArrayLike, variance: ArrayLike) -> Points:
     if (wrong := np.flatnonzero(variances < (1 - _TOLERATED_FALL) * highest)).size:
         raise InputError(
             f"the slope law's variance falls to {variances[wrong[0]]:g} at {speeds[wrong[0]]:g} m/s from "
-            f"{highest[wrong[0]]:g} in a lighter wind, so one DDM would fit two winds; smooth it until it rises"
+            f"{highest[wrong[0]]:g} in a lighter wind, so one DDM would fit two winds; smooth the law"
         )
     return speeds, variances
 
@@ -218,11 +233,10 @@ def checked_points(abscissas: ArrayLike, values: ArrayLike, places: str, quantit
     return x, y
 
 
-def _fit_cubics(curve: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    values = curve(FIRST_SPEED + INTERVAL * (np.arange(INTERVALS) + _FIT_FRACTIONS[:, None]))
-    cubics = np.linalg.solve(np.vander(_FIT_FRACTIONS, increasing=True), values).T.copy()
+def _as_cubics(curve: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    cubics = fit_cubics(curve, FIRST_SPEED, INTERVAL, INTERVALS)
     cubics[-1, 1:] = cubics[-1, 1:].sum(), 0, 0
     return cubics
 
 
-KATZBERG = SlopeLaw(_fit_cubics(slope_variance_katzberg2006))
+KATZBERG = SlopeLaw(_as_cubics(slope_variance_katzberg2006))

@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,6 +9,8 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 # Test processes run side by side, and idle BLAS threads would spin against each other.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Whichever test first needs a kernel would otherwise find the notice in its output.
+logging.getLogger("ddmvar.compiling").disabled = True
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ from ..emulator.kernels.samples import Samples
 from ..emulator.layout import GEOMETRY_TRAITS
 from ..emulator.model_file import Errors, Spread
 from ..emulator.operator import EmulatorOperator, FactoredLinearisation
+from ..physics.agreement import relative_error, summed_squares
 from .cases import Cases, Pairs
 
 
@@ -32,16 +33,15 @@ class CaseErrors(Table):
         linear, samples, trusted = without_fallback(operator, pairs.cases)
         bins, offsets = pairs.informative, pairs.cases.footprints.offsets
         node_bins = np.repeat(bins, np.diff(offsets), axis=0)
-        by_node = _squares(linear.jacobian(), pairs.jacobian, node_bins)
-        sums = (
-            _squares(linear.power, pairs.power, bins),
-            _squares(linear.tangent(change), pairs.tangents(change[None])[:, 0], bins),
-            np.add.reduceat(by_node, offsets[:-1], axis=1),
+        by_node = summed_squares(linear.jacobian(), pairs.jacobian, node_bins)
+        wrong, whole = np.add.reduceat(by_node, offsets[:-1], axis=1)
+        errors = (
+            relative_error(linear.power, pairs.power),
+            relative_error(linear.tangent(change), pairs.tangents(change[None])[:, 0], bins),
+            np.sqrt(wrong / whole),
         )
-        ddm, tangent, jacobian = (
-            np.where(linear.live, np.sqrt(wrong / whole), np.nan) for wrong, whole in sums
-        )
-        return cls(trusted, ddm, tangent, jacobian, samples.traits[:-1])
+        ddm, tangent, jacobian = np.where(linear.live, errors, np.nan)
+        return cls(trusted, ddm, tangent, jacobian, samples.traits)
 
     def for_card(self) -> Errors:
         served = self[self.trusted]
@@ -56,18 +56,11 @@ def without_fallback(
     operator: EmulatorOperator, cases: Cases
 ) -> tuple[FactoredLinearisation, Samples, np.ndarray]:
     """The emulator's answer whatever the winds, its samples, and which cases it would serve in a run."""
-    samples, trusted = operator.survey(cases.frames, cases.footprints, cases.speed)
-    known = inside(samples.traits, operator.model.limits[:, : len(GEOMETRY_TRAITS)].copy())[:-1]
+    samples, trusted = operator.survey(operator.physics.frames(cases.geometry), cases.footprints, cases.speed)
+    known = inside(samples.traits, operator.model.limits[:, : len(GEOMETRY_TRAITS)])
     return operator.emulate(cases.footprints, samples, known).linearise(cases.speed), samples, trusted
 
 
 def spread(errors: np.ndarray) -> Spread:
     median, p99, worst = np.percentile(errors, [50, 99, 100])
     return Spread(median=median, p99=p99, worst=worst)
-
-
-def _squares(values: np.ndarray, truth: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """The summed squares (2, n) of the error and of the truth. Squared watts need float64."""
-    return np.array(
-        [np.einsum("nij,nij->n", a, a, dtype=np.float64) for a in ((values - truth) * bins, truth * bins)]
-    )

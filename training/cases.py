@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
+from ..physics.agreement import informative_bins
 from ..physics.antenna import AntennaPatterns
 from ..physics.footprints import Footprints
 from ..physics.frames import local_frames
 from ..physics.grid import Grid
 from ..physics.observations import Geometry
-from ..physics.operator import PhysicsBatch
+from ..physics.operator import PhysicsBatch, PhysicsOperator
 from ..physics.sampling import random_geometry
 from .winds import KINDS, Nodes, Range, random_speeds
 
@@ -105,8 +106,11 @@ class Pairs:
     jacobian: np.ndarray  # (entries, 17, 11) W per m/s
 
     @classmethod
-    def from_physics(cls, cases: Cases) -> Self:
-        linear = PhysicsBatch(cases.frames, cases.footprints, cases.antenna).linearise(cases.speed)
+    def from_physics(cls, cases: Cases, physics: PhysicsOperator | None = None) -> Self:
+        """The answer of `physics`; by default Katzberg's law, an ideal receiver and the cases' antenna."""
+        physics = physics or PhysicsOperator(cases.antenna)
+        batch = PhysicsBatch(physics.frames(cases.geometry), cases.footprints, physics.tables)
+        linear = batch.linearise(cases.speed)
         return cls(cases, linear.power, linear.jacobian())
 
     def __getitem__(self, kept: np.ndarray) -> Self:
@@ -115,7 +119,7 @@ class Pairs:
     @property
     def informative(self) -> np.ndarray:
         """The bins above 10 % of each DDM's peak."""
-        return self.power > 0.1 * self.power.max(axis=(1, 2), keepdims=True)
+        return informative_bins(self.power)
 
     def tangents(self, changes: np.ndarray) -> np.ndarray:
         """The changes of power (n, m, 17, 11) for m changes of speed (m, entries)."""

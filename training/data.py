@@ -13,7 +13,9 @@ from ..core.exceptions import InputError
 from ..emulator import layout
 from ..emulator.domain import inside
 from ..emulator.layout import FEATURES, TRAITS
+from ..emulator.model_file import LOWEST_VARIANCE
 from ..physics.constants import DELAY_RESOLUTION, DOPPLER_RESOLUTION
+from ..physics.receiver import describe_receiver
 from .examples import EXAMPLE, as_examples
 from .pairs_file import PairsReader
 
@@ -29,8 +31,9 @@ _REACH = {
     "specular_column": (layout.FIRST_COLUMN - 0.5, layout.LAST_COLUMN + 0.5),
     "delay_resolution": (DELAY_RESOLUTION * (1 - 1e-4), DELAY_RESOLUTION * (1 + 1e-4)),
     "doppler_resolution": (DOPPLER_RESOLUTION * (1 - 1e-4), DOPPLER_RESOLUTION * (1 + 1e-4)),
+    "lowest_variance": (LOWEST_VARIANCE, np.inf),
     "sharpness": (0.0, 0.9),
-    "spans_storm_kink": (0.0, 0.0),
+    "spans_kink": (0.0, 0.0),
 }
 _REACH_LIMITS = np.array([_REACH.get(name, _UNLIMITED) for name in TRAITS], np.float32).T.copy()
 
@@ -51,6 +54,8 @@ class PairsData(lightning.LightningDataModule):
             digest.update(pairs.cases.geometry.sp_pos.round().tobytes())
             report(rows.stop, reader.count, "reading pairs")
         scratch.flush()
+        if reader.bandwidth is not None:
+            digest.update(describe_receiver(reader.bandwidth).encode())
         self.fingerprint = digest.hexdigest()
         self.held_out = _hold_out(reader.tracks(), seed)
         reachable = inside(traits, _REACH_LIMITS)

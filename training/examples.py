@@ -1,17 +1,17 @@
 """Pairs as the network learns from them.
 
-A DDM is linear in the weighted slope densities at the samples, and its tangent is the same map of their
+A DDM is linear in the echoes of its samples, and its tangent is the same map of their
 derivatives. So a DDM and its tangents along a few directions are all examples of one linear map.
 """
 
 import numpy as np
 
-from ..emulator import wind
 from ..emulator.domain import describe_winds
 from ..emulator.kernels import contraction
-from ..emulator.kernels.samples import TILT, WEIGHT, Samples
+from ..emulator.kernels.samples import Samples
 from ..emulator.layout import SAMPLES, TRAITS
 from ..physics.constants import DELAYS, DOPPLERS
+from ..physics.slope_law import KATZBERG
 from .cases import Pairs
 from .winds import Nodes, random_waves
 
@@ -43,17 +43,15 @@ def as_examples(pairs: Pairs, random: np.random.Generator) -> np.ndarray:
     cases, nodes = pairs.cases, pairs.cases.nodes
     changes = np.array([random_change(random, nodes) for _ in LOSS_WEIGHTS[1:]])
     samples = Samples.of(cases.frames, cases.footprints, cases.antenna)
-    describe_winds(cases.footprints, cases.speed, samples.traits)
-    index, points = samples.index, samples.points
-    winds, live = contraction.sample_winds(index, np.ones(len(cases), bool), points, cases.speed)
-    density, rate = wind.density_and_rate(winds, points[TILT])
-    slopes = [contraction.density_change(index, live, points, rate, change) for change in changes]
+    describe_winds(samples, cases.footprints, cases.speed, KATZBERG)
+    live, echo, rate = contraction.echoes(samples, np.ones(len(cases), bool), cases.speed, KATZBERG)
+    slopes = [rate * contraction.interpolate(samples, live, change) for change in changes]
     maps = np.concatenate([pairs.power[:, None], pairs.tangents(changes)], axis=1).astype(np.float64)
     norms = np.linalg.norm(maps * pairs.informative[:, None], axis=(2, 3))
 
     examples = np.zeros(len(cases), EXAMPLE)
-    examples["traits"], examples["shifts"] = samples.traits[:-1], samples.shifts
+    examples["traits"], examples["shifts"] = samples.traits, samples.shifts
     examples["informative"] = pairs.informative
-    examples["values"] = np.stack([density, *slopes], axis=1) * points[WEIGHT, :, None] / norms[..., None]
+    examples["values"] = np.stack([echo, *slopes], axis=1) / norms[..., None]
     examples["maps"] = maps / norms[..., None, None]
     return examples

@@ -18,7 +18,6 @@ from ..core.exceptions import InputError
 from ..emulator.model_file import PHYSICS, Card, Model
 from ..emulator.network import KernelNetwork
 from ..emulator.operator import EmulatorOperator
-from ..emulator.wind import one_thread
 from .accuracy import CaseErrors
 from .data import PairsData
 from .examples import random_change
@@ -66,9 +65,14 @@ def fit(reader: PairsReader, plan: Schedule, report: Callable[..., None]) -> Mod
     draw_curves(training.history, plan.folder / CURVES)
     recipe = {"pairs": len(data.training), "epochs": plan.epochs, "seed": plan.seed}
     card = Card(
-        width=plan.width, physics=PHYSICS, grid_step=reader.grid.step, domain=data.domain, training=recipe
+        width=plan.width,
+        physics=PHYSICS,
+        bandwidth=reader.bandwidth,
+        grid_step=reader.grid.step,
+        domain=data.domain,
+        training=recipe,
     )
-    model = Model(training.network.cpu().requires_grad_(False), card)
+    model = Model(training.network.arrays(), card)
     errors = _held_out_errors(model, reader, data.held_out, plan.seed, report)
     if not errors.trusted.any():
         raise InputError(
@@ -102,13 +106,25 @@ def _run(training: EmulatorTraining, data: PairsData, plan: Schedule, report: Ca
 def _held_out_errors(
     model: Model, reader: PairsReader, held_out: np.ndarray, seed: int, report: Callable[..., None]
 ) -> CaseErrors:
-    operator, random, parts = EmulatorOperator(model, reader.antenna), np.random.default_rng(seed), []
+    operator = EmulatorOperator(model, reader.antenna, bandwidth=reader.bandwidth)
+    random, parts = np.random.default_rng(seed), []
     for rows, pairs in reader.blocks():
         if held_out[rows].any():
             unseen = pairs[held_out[rows]]
             parts.append(CaseErrors.of(operator, unseen, random_change(random, unseen.cases.nodes)))
         report(rows.stop, reader.count, "measuring errors")
     return CaseErrors.concatenate(parts)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """These tensors are too small to share out, and waiting threads would spin against other processes."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.footprints import BOX, Footprints
 from ..physics.frames import local_frames
 from ..physics.observations import Geometry
+from ..physics.receiver import checked_bandwidth
 from .cases import Cases, Pairs, world_grid
 from .winds import KINDS
 
@@ -124,6 +125,10 @@ class PairsReader:
         self.grid = world_grid(float(step))
         self.antenna = AntennaPatterns(*(self._read(f"pattern_{name}") for name in _PATTERN))
         self.count = len(dataset.dimensions["pair"])
+        try:
+            self.bandwidth = checked_bandwidth(getattr(dataset, "bandwidth", None))
+        except InputError:
+            raise self._damaged(f"its bandwidth is {dataset.bandwidth}") from None
 
     def tracks(self) -> np.ndarray:
         """A number for each pair that is the same along a track: its spacecraft and code."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...physics.agreement import relative_error
 from ...physics.grid import Grid
 from ...physics.protocol import DdmOperator
 from ..quality.screening import BY_EMULATOR, Screened, wind_speed
@@ -15,20 +16,14 @@ TOLERATED_SHARE = 0.05
 def audit(
     screened: Screened, physics: DdmOperator, grid: Grid, background: np.ndarray, share: float, seed: int
 ) -> np.ndarray:
-    """For each record, the relative RMS difference on the bins above 10 % of the peak; NaN if not checked."""
+    """For each record, its error as the model's card defines it (`relative_error`); NaN if not checked."""
     errors = np.full(len(screened.records), np.nan, np.float32)
     accepted = screened.accepted
     emulated = np.flatnonzero(screened.served[accepted] == BY_EMULATOR)
     chosen = np.random.default_rng(seed).choice(emulated, math.ceil(share * len(emulated)), replace=False)
     if len(chosen):
         geometry = screened.records.geometry[accepted[chosen]]
-        errors[accepted[chosen]] = relative_rms(
+        errors[accepted[chosen]] = relative_error(
             screened.modelled[chosen], physics.power(geometry, grid, wind_speed(background))
         )
     return errors
-
-
-def relative_rms(power: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    reference = reference.astype(np.float64)
-    informative = reference > 0.1 * reference.max(axis=(1, 2), keepdims=True)
-    return np.sqrt(np.mean((power / np.where(informative, reference, 1) - 1) ** 2, (1, 2), where=informative))

@@ -1,6 +1,6 @@
 """From derivatives at the samples to derivatives at the grid nodes: the Jacobian and the adjoint.
 
-Arguments are as in `contraction`. `rate` is the slope density's derivative to the speed at each sample.
+Arguments are as in `contraction`. `rate` is the derivative of each sample's echo to the speed there.
 """
 
 import numpy as np
@@ -9,77 +9,97 @@ from ...core import simd
 from ...core.jit import inlined, kernel
 from ...core.simd import LANES, Lanes
 from ...physics.constants import BINS, DELAYS, DOPPLERS
+from ...physics.footprints import Footprints
 from ..layout import KERNEL_COLUMNS, PAIRS, RING_OF_PAIR, RINGS, SAMPLES
-from .contraction import RING_SUMS, first_response, weigh_by_delay
-from .samples import ACROSS, CELL, COLUMNS, FIRST, ROW_SHIFT, STOP, UP, WEIGHT
+from .contraction import RING_SUMS, first_responses, weigh_by_delay
+from .samples import ACROSS, CELL, COLUMNS, FIRST, POINT_VALUES, ROW_SHIFT, STOP, UP, Samples
+
+
+def jacobian(
+    samples: Samples, footprints: Footprints, live: np.ndarray, responses: np.ndarray, rate: np.ndarray
+) -> np.ndarray:
+    """Watts per m/s, (entries, 17, 11)."""
+    maps = np.empty(footprints.offsets[-1] * BINS + LANES, np.float32)
+    _jacobian(samples.index, live, responses, samples.points, rate, maps)
+    return maps[:-LANES].reshape(-1, DELAYS, DOPPLERS)
+
+
+def adjoint(
+    samples: Samples,
+    footprints: Footprints,
+    live: np.ndarray,
+    responses: np.ndarray,
+    rate: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """Derivatives (m, entries) of the sums weighted by `weights` (n, m, 17, 11)."""
+    result = np.zeros((weights.shape[1], footprints.offsets[-1]), np.float32)
+    _adjoint(samples.index, live, responses, samples.points, rate, weights.reshape(-1), result)
+    return result
 
 
 @kernel
-def jacobian(
+def _jacobian(
     index: np.ndarray,
     live: np.ndarray,
-    delay: np.ndarray,
-    doppler: np.ndarray,
+    responses: np.ndarray,
     points: np.ndarray,
     rate: np.ndarray,
-    entries: int,
-) -> np.ndarray:
-    """Watts per m/s, (entries, 17, 11)."""
-    maps, corners = np.empty(entries * BINS + LANES, np.float32), simd.aligned_zeros(5 * SAMPLES)
-    sums = simd.aligned_zeros(_largest_box(index, live) * RING_SUMS)
+    maps: np.ndarray,
+) -> None:
+    corners, sums = simd.aligned_empty(5 * SAMPLES), simd.aligned_zeros(_largest_box(index, live) * RING_SUMS)
     for k in range(len(index)):
         first, stop, shift = index[k, FIRST], index[k, STOP], index[k, ROW_SHIFT]
         if not live[k]:
-            maps[first * BINS : stop * BINS] = 0
+            simd.fill(maps, first * BINS, stop * BINS, 0.0)
             continue
         _share_among_corners(points, rate, k, corners)
-        responses, columns = first_response(index, k), index[k, COLUMNS]
+        (delay, doppler), columns = first_responses(index, responses, k), index[k, COLUMNS]
         for pair in range(PAIRS):
-            response = simd.load(doppler, responses + pair * KERNEL_COLUMNS)
+            response = simd.load(responses, doppler + pair * KERNEL_COLUMNS)
             _scatter(corners, pair, response, sums, RING_OF_PAIR[np.uint64(pair)] * LANES, RING_SUMS, columns)
         for node in range(stop - first):
-            weigh_by_delay(delay, k, shift, sums, node * RING_SUMS, maps, (first + node) * BINS)
-            for at in range(0, RING_SUMS, LANES):
-                simd.store(sums, node * RING_SUMS + at, 0.0)
-    return maps[:-LANES].reshape(entries, DELAYS, DOPPLERS)
+            weigh_by_delay(responses, delay, shift, sums, node * RING_SUMS, maps, (first + node) * BINS)
+            simd.fill(sums, node * RING_SUMS, (node + 1) * RING_SUMS, 0.0)
 
 
 @kernel
-def adjoint(
+def _adjoint(
     index: np.ndarray,
     live: np.ndarray,
-    delay: np.ndarray,
-    doppler: np.ndarray,
+    responses: np.ndarray,
     points: np.ndarray,
     rate: np.ndarray,
     weights: np.ndarray,
-    entries: int,
-) -> np.ndarray:
-    """Derivatives (m, entries) of the sums weighted by `weights` (n, m, 17, 11). Lanes hold up to 16 sums."""
-    count = weights.shape[1]
-    result = np.zeros((count, entries), np.float32)
-    corners, nodes = simd.aligned_zeros(5 * SAMPLES), simd.aligned_zeros(_largest_box(index, live) * LANES)
+    result: np.ndarray,
+) -> None:
+    """Lanes hold up to sixteen of the sums."""
+    count = len(result)
+    corners, nodes = simd.aligned_empty(5 * SAMPLES), simd.aligned_zeros(_largest_box(index, live) * LANES)
     by_ring, by_column = simd.aligned_zeros(LANES * RING_SUMS), simd.aligned_zeros(RINGS * DOPPLERS * LANES)
     # The last DDM's weights are read from a padded copy, since vectors reach past a map's end.
-    flat, last = weights.reshape(-1), np.zeros(count * BINS + LANES, np.float32)
-    for at in range(min(count * BINS, len(flat))):
-        last[at] = flat[len(flat) - count * BINS + at]
-    for k in np.flatnonzero(live):
-        maps = last if k == len(index) - 1 else flat[k * count * BINS :]
+    last = simd.aligned_zeros(count * BINS + LANES)
+    for k in range(len(index)):
+        if not live[k]:
+            continue
+        maps, own = weights, k * count * BINS
+        if k == len(index) - 1:
+            for at in range(count * BINS):
+                last[at] = weights[np.uint64(own + at)]
+            maps, own = last, 0
         _share_among_corners(points, rate, k, corners)
         first, size = index[k, FIRST], index[k, STOP] - index[k, FIRST]
+        delay, doppler = first_responses(index, responses, k)
         for start in range(0, count, LANES):
             sums = min(LANES, count - start)
             for m in range(sums):
-                _sum_rows(delay, k, index[k, ROW_SHIFT], maps, (start + m) * BINS, by_ring, m)
+                _sum_rows(responses, delay, index[k, ROW_SHIFT], maps, own + (start + m) * BINS, by_ring, m)
             _transpose(by_ring, sums, by_column)
-            _sum_columns(doppler, first_response(index, k), by_column, corners, nodes, index[k, COLUMNS])
+            _sum_columns(responses, doppler, by_column, corners, nodes, index[k, COLUMNS])
             for m in range(sums):
                 for node in range(size):
                     result[np.uint64(start + m), np.uint64(first + node)] = nodes[np.uint64(node * LANES + m)]
-            for node in range(size):
-                simd.store(nodes, node * LANES, 0.0)
-    return result
+            simd.fill(nodes, 0, size * LANES, 0.0)
 
 
 @inlined
@@ -92,12 +112,12 @@ def _largest_box(index: np.ndarray, live: np.ndarray) -> int:
 
 @inlined
 def _sum_rows(
-    delay: np.ndarray, k: int, shift: int, maps: np.ndarray, source: int, sums: np.ndarray, m: int
+    delay: np.ndarray, first: int, shift: int, maps: np.ndarray, source: int, sums: np.ndarray, m: int
 ) -> None:
     """The transpose of `weigh_by_delay`. It reads five values past the map."""
     a = b = c = d = e = f = g = simd.broadcast(0.0)
     for row in range(DELAYS - shift):
-        at = (k * DELAYS + row) * RINGS
+        at = first + row * RINGS
         weight = simd.load(maps, source + (row + shift) * DOPPLERS)
         a += simd.pick(delay, at) * weight
         b += simd.pick(delay, at + 1) * weight
@@ -106,8 +126,9 @@ def _sum_rows(
         e += simd.pick(delay, at + 4) * weight
         f += simd.pick(delay, at + 5) * weight
         g += simd.pick(delay, at + 6) * weight
-    for ring, summed in enumerate((a, b, c, d, e, f, g)):
-        simd.store(sums, m * RING_SUMS + ring * LANES, summed)
+    rings = a, b, c, d, e, f, g
+    for ring in range(RINGS):
+        simd.store(sums, m * RING_SUMS + ring * LANES, rings[ring])
 
 
 @inlined
@@ -139,20 +160,16 @@ def _sum_columns(
 @inlined
 def _share_among_corners(points: np.ndarray, rate: np.ndarray, k: int, corners: np.ndarray) -> None:
     """Five runs of SAMPLES: the derivative to each corner of the sample's cell, and that cell."""
-    plane = points.shape[1] * SAMPLES
     for at in range(0, SAMPLES, LANES):
-        sample = k * SAMPLES + at
-        whole = simd.load(rate, sample) * simd.load(points, WEIGHT * plane + sample)
-        high, across = (
-            whole * simd.load(points, UP * plane + sample),
-            simd.load(points, ACROSS * plane + sample),
-        )
+        sample, whole = k * POINT_VALUES + at, simd.load(rate, k * SAMPLES + at)
+        high = whole * simd.load(points, UP * SAMPLES + sample)
+        across = simd.load(points, ACROSS * SAMPLES + sample)
         low = whole - high
         simd.store(corners, at, low - low * across)
         simd.store(corners, SAMPLES + at, low * across)
         simd.store(corners, 2 * SAMPLES + at, high - high * across)
         simd.store(corners, 3 * SAMPLES + at, high * across)
-        simd.store(corners, 4 * SAMPLES + at, simd.load(points, CELL * plane + sample))
+        simd.store(corners, 4 * SAMPLES + at, simd.load(points, CELL * SAMPLES + sample))
 
 
 @inlined

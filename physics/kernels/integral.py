@@ -6,7 +6,7 @@ On a ring the lobe is constant, so the Doppler sum comes first and the rings are
 Lanes hold sixteen points while sampling the surface, and the eleven Doppler columns afterwards.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,49 +15,72 @@ from ...core.jit import inlined, kernel
 from ...core.simd import LANES
 from ..constants import DELAYS, DOPPLERS
 from ..dense import PADDED_BINS
-from ..footprints import box_cells, finite_between
-from ..scattering import slope_density
+from ..footprints import Footprints, box_cells, finite_between
 from . import quadrature
 from .quadrature import FINE_RADII, MAX_BLOCKS, MAX_RINGS
-from .rings import ring_points, surface_terms
+from .rings import apply_gain, ring_points, surface_terms
+from .scattering import slope_density, slope_variance
 
-_COLUMNS = np.arange(LANES, dtype=np.float32)
-_IS_COLUMN = (_COLUMNS < DOPPLERS).astype(np.float32)
+_IS_COLUMN = (np.arange(LANES) < DOPPLERS).astype(np.float32)
 
 # Offsets of the per-point quantities in the work space. The odd block keeps them apart in the cache.
 _POINTS = (MAX_RINGS * MAX_BLOCKS + 1) * LANES
 _X, _Y, _WEIGHT, _SLOPE, _DOPPLER, _CELL, _UP, _ACROSS, _VALUE = range(0, 9 * _POINTS, _POINTS)
+_RATE = _X  # of the slope variance, once the positions are no longer needed
 _CORNERS = 9 * _POINTS  # four runs: the derivative to the wind at each corner of the point's cell
 _NODE_STRIDE = (MAX_RINGS + 1) * LANES
 
 
-@kernel
+class Tables(NamedTuple):
+    """What the kernels read as data, each flat and float32."""
+
+    gains: np.ndarray  # of the antennas
+    cubics: np.ndarray  # of the slope law
+    lobes: np.ndarray  # the receiver's response in delay
+
+
 def integrate(
+    frames: np.ndarray, footprints: Footprints, tables: Tables, speed: np.ndarray, jacobian: np.ndarray
+) -> np.ndarray:
+    """Power (n, PADDED_BINS). It also fills `jacobian` (entries, PADDED_BINS), unless that is empty."""
+    power = np.empty((len(frames), PADDED_BINS), np.float32)
+    ring_starts = np.zeros(MAX_RINGS + 1, np.int64)
+    cell_rings = np.zeros(footprints.largest if len(jacobian) else 0, np.int32)
+    boxes, offsets = footprints.boxes, footprints.offsets
+    _integrate(frames, boxes, offsets, *tables, speed, ring_starts, cell_rings, power, jacobian)
+    return power
+
+
+@kernel
+def _integrate(
     frames: np.ndarray,
     boxes: np.ndarray,
     offsets: np.ndarray,
-    tables: np.ndarray,
+    gains: np.ndarray,
+    cubics: np.ndarray,
+    lobes: np.ndarray,
     speed: np.ndarray,
+    ring_starts: np.ndarray,
+    cell_rings: np.ndarray,
     power: np.ndarray,
     jacobian: np.ndarray,
 ) -> None:
-    """Fill `power` (n, PADDED_BINS) and, unless it is empty, `jacobian` (entries, PADDED_BINS)."""
     derive = len(jacobian) > 0
-    largest = np.diff(offsets).max() if derive else 0
-    points = simd.aligned_zeros(13 * _POINTS)
-    ring_starts = np.zeros(MAX_RINGS + 1, np.int64)
+    points = simd.aligned_empty(13 * _POINTS)
     response, weights = simd.aligned_zeros(FINE_RADII), simd.aligned_zeros((DELAYS + 1) * LANES)
-    ring_sums, node_sums = simd.aligned_zeros(MAX_RINGS * LANES), simd.aligned_zeros(largest * _NODE_STRIDE)
-    cell_rings = np.zeros(largest, np.int32)
+    ring_sums = simd.aligned_zeros(MAX_RINGS * LANES)
+    node_sums = simd.aligned_zeros(len(cell_rings) * _NODE_STRIDE)
     for k in range(len(frames)):
-        frame, box, first = frames[k], boxes[k], offsets[k]
-        if not finite_between(speed, first, offsets[k + 1]):
-            power[k] = np.nan
-            jacobian[first : offsets[k + 1]] = 0
+        frame, box, first, last = frames[k], boxes[k], offsets[k], offsets[k + 1]
+        if not finite_between(speed, first, last):
+            simd.fill(power, k * PADDED_BINS, (k + 1) * PADDED_BINS, np.nan)
+            if derive:
+                simd.fill(jacobian, first * PADDED_BINS, last * PADDED_BINS, 0.0)
             continue
         rings = _place_points(frame, box, points, ring_starts)
-        _sample_surface(frame, box, tables, speed, first, points, ring_starts[rings])
-        quadrature.delay_weights(frame, rings, response, weights)
+        apply_gain(frame, gains, points, _X, _Y, _WEIGHT, ring_starts[rings])
+        _sample_surface(frame, box, cubics, speed, first, points, ring_starts[rings])
+        quadrature.delay_weights(frame, rings, lobes, response, weights)
         for ring in range(rings):
             start, stop = ring_starts[ring], ring_starts[ring + 1]
             if derive:
@@ -91,12 +114,12 @@ def _place_points(frame: Any, box: Any, points: np.ndarray, ring_starts: np.ndar
 
 @inlined
 def _sample_surface(
-    frame: Any, box: Any, tables: np.ndarray, speed: np.ndarray, first: int, points: np.ndarray, count: int
+    frame: Any, box: Any, cubics: np.ndarray, speed: np.ndarray, first: int, points: np.ndarray, count: int
 ) -> None:
     # Short passes, so that the processor overlaps the long dependency chains of successive blocks.
     for at in range(0, count, LANES):
         x, y = simd.load(points, _X + at), simd.load(points, _Y + at)
-        weight, slope, doppler = surface_terms(frame, tables, x, y)
+        weight, slope, doppler = surface_terms(frame, x, y)
         cell, up, across = box_cells(frame, box, x, y)
         simd.store(points, _WEIGHT + at, weight * simd.load(points, _WEIGHT + at))
         simd.store(points, _SLOPE + at, slope)
@@ -112,7 +135,12 @@ def _sample_surface(
         )
         simd.store(points, _VALUE + at, simd.bilinear(speed, first, box.columns, cell, up, across))
     for at in range(0, count, LANES):
-        density, derivative = slope_density(simd.load(points, _VALUE + at), simd.load(points, _SLOPE + at))
+        variance, rate = slope_variance(cubics, simd.load(points, _VALUE + at))
+        simd.store(points, _VALUE + at, variance * frame.slope_factor)
+        simd.store(points, _RATE + at, rate * frame.slope_factor)
+    for at in range(0, count, LANES):
+        variance, rate = simd.load(points, _VALUE + at), simd.load(points, _RATE + at)
+        density, derivative = slope_density(variance, rate, simd.load(points, _SLOPE + at))
         weight, across = simd.load(points, _WEIGHT + at), simd.load(points, _ACROSS + at)
         simd.store(points, _VALUE + at, weight * density)
         high = weight * derivative * simd.load(points, _UP + at)
@@ -125,7 +153,7 @@ def _sample_surface(
 
 @inlined
 def _column_dopplers(frame: Any) -> simd.Lanes:
-    return frame.first_doppler + frame.doppler_step * simd.load(_COLUMNS, 0)
+    return frame.first_doppler + frame.doppler_step * simd.lane_numbers()
 
 
 @inlined
@@ -190,7 +218,8 @@ def _weigh_nodes(
         )
         for ring in range(inner, outer):
             simd.store(node_sums, node * _NODE_STRIDE + ring * LANES, 0.0)
-    cell_rings[:nodes] = 0
+    for node in range(nodes):
+        cell_rings[node] = 0
 
 
 @inlined

@@ -13,6 +13,7 @@ from ...core import simd
 from ...core.jit import inlined
 from ...core.simd import LANES
 from ..constants import DELAYS
+from ..receiver import LOBE_INTERVALS
 
 MIN_RINGS, MAX_RINGS = 10, LANES
 MAX_BLOCKS = 8  # of sixteen azimuths on a ring
@@ -54,8 +55,9 @@ _COSINES, _SINES = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np
 @inlined
 def disc_radius(frame: Any, box: Any) -> float:
     """The disc's root-mean-square radius, in grid cells."""
-    north = (frame.along[1] ** 2 + frame.across[1] ** 2) * frame.north_rate**2
-    east = (frame.along[0] ** 2 + frame.across[0] ** 2) * frame.east_rate**2
+    a, b = frame.along, frame.across
+    north = (a.y * a.y + b.y * b.y) * frame.north_rate * frame.north_rate
+    east = (a.x * a.x + b.x * b.x) * frame.east_rate * frame.east_rate
     return math.sqrt((north + east) / 2) * box.cells_per_degree
 
 
@@ -79,17 +81,27 @@ def directions(ring: int, blocks: int, block: int) -> tuple[simd.Lanes, simd.Lan
 
 
 @inlined
-def delay_weights(frame: Any, rings: int, response: np.ndarray, weights: np.ndarray) -> None:
-    """Fill `weights` (17, 16) with the watts that each row takes from each ring. `response` is work space."""
+def delay_weights(
+    frame: Any, rings: int, lobes: np.ndarray, response: np.ndarray, weights: np.ndarray
+) -> None:
+    """Fill `weights` (17, 16) with the watts that each row takes from each ring.
+
+    `lobes` are the receiver's `response_cubics`, and `response` is work space.
+    """
     shares = (rings - MIN_RINGS) * FINE_RADII * LANES
     for row in range(DELAYS):
         delay = frame.first_delay + row * frame.delay_step
         for start in range(0, FINE_RADII, LANES):
-            lag = simd.absolute(delay - frame.rim_delay * simd.load(_FINE_DELAYS, start))
-            lobe = simd.maximum(1 - frame.steepness * lag, 0)
-            simd.store(response, start, lobe * lobe)
-        inner = math.sqrt(max(delay - 1 / frame.steepness, 0) / frame.rim_delay)
-        outer = math.sqrt(max(delay + 1 / frame.steepness, 0) / frame.rim_delay)
+            lag = frame.steepness * simd.absolute(delay - frame.rim_delay * simd.load(_FINE_DELAYS, start))
+            if len(lobes):
+                position = simd.minimum(lag, 1) * LOBE_INTERVALS
+                interval, table = simd.floor(position), frame.lobe * 4 * (LOBE_INTERVALS + 1)
+                simd.store(response, start, simd.cubic(lobes, table, interval, position - interval)[0])
+            else:
+                lobe = simd.maximum(1 - lag, 0)
+                simd.store(response, start, lobe * lobe)
+        inner = math.sqrt(max(delay - 1 / frame.steepness, 0.0) / frame.rim_delay)
+        outer = math.sqrt(max(delay + 1 / frame.steepness, 0.0) / frame.rim_delay)
         summed = simd.broadcast(0.0)
         for fine in range(int(inner * FINE_RADII), min(math.ceil(outer * FINE_RADII), FINE_RADII)):
             summed += simd.pick(response, fine) * simd.load(_SHARES, shares + fine * LANES)

@@ -169,11 +169,11 @@ def test_a_resumed_training_ends_where_an_unbroken_one_does(pairs, tmp_path):
     with pytest.raises(ddmvar.InputError, match="differs in its width"):
         ddmvar.train(broken, pairs, epochs=8, width=8, resume=True)
     ddmvar.train(broken, pairs, epochs=8, resume=True, progress=cut_after(1))
-    found, expected = (Model.load(path).network.state_dict() for path in (broken, whole))
+    found, expected = (Model.load(path).weights for path in (broken, whole))
     torch.testing.assert_close(found, expected)
 
     finished = ddmvar.train(broken, pairs, epochs=8, resume=True, progress=cut_after(8))
-    torch.testing.assert_close(Model.load(broken).network.state_dict(), expected)
+    torch.testing.assert_close(Model.load(broken).weights, expected)
     longer = ddmvar.train(broken, pairs, epochs=14, resume=True)
     assert len((longer.folder / "log.csv").read_text().splitlines()) == 15
     assert longer.errors["ddm"]["median"] < finished.errors["ddm"]["median"]

@@ -2,7 +2,6 @@ import numba
 import numpy as np
 
 from ddmvar.core import simd
-from ddmvar.physics.scattering import slope_density, slope_variance_katzberg2006
 
 
 def lanewise(function, values):
@@ -19,18 +18,20 @@ def lanewise(function, values):
 def test_elementary_functions():
     x = np.linspace(-20, 20, 1600)
     np.testing.assert_allclose(lanewise(simd.exp, x), np.exp(x), rtol=3e-6)
-    np.testing.assert_allclose(lanewise(simd.log, np.exp(x)), x, atol=3e-6)
     x = np.append(x[1:], 0)
     np.testing.assert_allclose(lanewise(simd.sinc_squared, x), np.sinc(x) ** 2, atol=1e-6)
 
 
-def test_slope_density_follows_katzberg():
-    speed = np.linspace(0.1, 70, 320)
-    variance = slope_variance_katzberg2006(speed)[0]
-    density = lanewise(numba.njit(lambda u: slope_density(u, simd.broadcast(0.002))[0]), speed)
-    np.testing.assert_allclose(density, np.exp(-0.002 / variance) / variance, rtol=1e-5)
+def test_gathers_take_each_lane_from_its_own_place():
+    @numba.njit
+    def run(table, positions, result):
+        fours = simd.gather_four(table, 3, simd.load(positions, 0))
+        corners = simd.gather_corners(table, 3, simd.load(positions, 0), 10)
+        for n in range(4):
+            simd.store(result, n * simd.LANES, fours[n])
+            simd.store(result, (4 + n) * simd.LANES, corners[n])
 
-
-def test_katzberg_in_each_piece():
-    expected = 0.225 * (0.003 + 0.00508 * np.array([2, 6 * np.log(10) - 4, 0.411 * 50]))
-    np.testing.assert_allclose(slope_variance_katzberg2006(np.array([2.0, 10, 50]))[0], expected)
+    positions = np.random.default_rng(0).permutation(50)[:16].astype(np.float32)
+    result = np.empty((8, 16), np.float32)
+    run(np.arange(100, dtype=np.float32), positions, result)
+    np.testing.assert_array_equal(result, 3 + positions + np.array([0, 1, 2, 3, 0, 1, 10, 11])[:, None])

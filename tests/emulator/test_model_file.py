@@ -2,6 +2,7 @@ import hashlib
 import json
 import pickle
 
+import numpy as np
 import pytest
 import safetensors.torch
 import torch
@@ -34,14 +35,14 @@ def test_a_model_survives_its_file(tmp_path):
     state = torch.random.get_rng_state()
     copy = Model.load(tmp_path / "copy")
     assert copy.card == model.card
-    torch.testing.assert_close(copy.network.state_dict(), model.network.state_dict(), rtol=0, atol=0)
+    np.testing.assert_equal(copy.weights, model.weights)
     assert torch.equal(state, torch.random.get_rng_state())
 
 
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        ({"header": {"ddmvar_format_version": "2"}}, "version 2 .* upgrade"),
+        ({"header": {"ddmvar_format_version": "3"}}, "version 3 .* upgrade"),
         ({"header": {"ddmvar_format": "other"}}, "not a ddmvar emulator"),
         ({"card": {"domain": {}}}, r"damaged card \(domain"),
         ({"card": {"width": 10**9}}, r"damaged card \(width"),

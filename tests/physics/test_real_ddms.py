@@ -10,7 +10,7 @@ from ddmvar.physics.constants import WAVELENGTH
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.observations import Geometry
 from ddmvar.physics.operator import PhysicsOperator
-from ddmvar.physics.scattering import slope_variance_katzberg2006
+from ddmvar.physics.slope_law import slope_variance_katzberg2006
 
 physics = PhysicsOperator()
 
@@ -36,7 +36,7 @@ def test_the_effective_area_is_near_the_files(ocean):
     box = physics.power(centred, grid, np.full(grid.shape, 8.0))[:, 6:9, 3:8].sum(axis=(1, 2))
     ranges = np.linalg.norm(g.sc_pos - g.sp_pos, axis=1) * np.linalg.norm(g.tx_pos - g.sp_pos, axis=1)
     cross_section = box * (4 * np.pi) ** 3 * ranges**2 / (g.eirp * WAVELENGTH**2 * 10 ** (g.rx_gain / 10))
-    area = cross_section / (g.fresnel / (2 * slope_variance_katzberg2006(np.array(8.0))[0]))
+    area = cross_section / (g.fresnel / (2 * slope_variance_katzberg2006(np.array(8.0))))
     ratio = area / archive.read_variable("nbrcs_scatter_area", records)
     assert len(ratio) == 12 and (ratio > 1.015).all() and (ratio < 1.085).all()
 

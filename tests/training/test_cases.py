@@ -1,7 +1,7 @@
 import numpy as np
 
 from ddmvar.physics.antenna import synthetic_patterns
-from ddmvar.physics.operator import PhysicsBatch
+from ddmvar.physics.operator import PhysicsBatch, PhysicsOperator
 from ddmvar.training.cases import CYGNSS_RANGES, Cases, Pairs
 from ddmvar.training.generation import make_pairs, random_recipes
 
@@ -25,7 +25,11 @@ def test_a_selection_of_pairs_keeps_its_own_tangents():
     kept = np.arange(20) % 3 == 0
     pairs = Pairs.from_physics(Cases.random(random, 20, CYGNSS_RANGES, 0.125, PATTERNS))[kept]
     cases, change = pairs.cases, random.normal(size=len(pairs.cases.speed))
-    expected = PhysicsBatch(cases.frames, cases.footprints, PATTERNS).linearise(cases.speed).tangent(change)
+    expected = (
+        PhysicsBatch(cases.frames, cases.footprints, PhysicsOperator(PATTERNS).tables)
+        .linearise(cases.speed)
+        .tangent(change)
+    )
     np.testing.assert_allclose(
         pairs.tangents(change[None])[:, 0], expected, atol=1e-5 * np.abs(expected).max()
     )
