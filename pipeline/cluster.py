@@ -77,7 +77,8 @@ _streams: dict[str, tuple[Job, CycleStream]] = {}  # in a worker: what it has re
 def _run_cycle(token: str, pickled_job: bytes, start: np.datetime64) -> Figures:
     keep_freed_memory()
     # Taken out while in use, since a worker with several threads may be given a dead worker's task too.
-    job, stream = _streams.pop(token, None) or _begin(pickle.loads(pickled_job))
+    held = _streams.pop(token, None)
+    job, stream = held or _begin(pickle.loads(pickled_job))
     try:
         return job.run(stream, start)
     finally:

@@ -1,6 +1,5 @@
 """From settings files and flags to the operator and the error models that they name."""
 
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +68,12 @@ def named_files(settings: Settings) -> list[Path]:
 
 def files_by_setting(settings: Settings) -> dict[str, Path]:
     """The same, by the dotted name of their setting."""
-    values = {
-        ".".join(key): reduce(lambda table, name: getattr(table, name, None), key, settings)
-        for key in _FILE_KEYS
-    }
-    return {key: value for key, value in values.items() if isinstance(value, Path)}
+    files = {}
+    for *section, key in _FILE_KEYS:
+        value = getattr(getattr(settings, section[0]) if section else settings, key, None)
+        if isinstance(value, Path):
+            files[".".join([*section, key])] = value
+    return files
 
 
 def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = None) -> Method:

@@ -89,6 +89,7 @@ class _Job:
         attributes = global_attributes(
             "DDMs modelled from background winds" + " for SIMULATED geometry" * self.archive.simulated,
             "forward",
+            version=1,
             level1=self.archive.names[0],
             settings=self.settings.model_dump_json(),
             **operator_attributes(self.operator),

@@ -3,7 +3,6 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.regions import eastward_width
 from ..core.times import stamp
-from ..formats.files.inputs import Source, expand_sources, is_dataset, paths_among
-from ..formats.files.inputs import Sources as Sources
+from ..formats.files.inputs import Source, Sources, expand_sources, is_dataset, paths_among
 from ..formats.files.simulated import any_simulated
 from ..formats.level1.archive import Level1Archive
 from ..formats.winds.footprint import Bounds, in_words, intersection
@@ -97,11 +95,7 @@ def open_background(background: Sources | None, settings: Settings) -> WindSourc
     items = _expanded(background, "background")
     if not items:
         raise InputError("no background was given; name model wind files with --background")
-    return open_winds(_one_or_paths(items), settings.u_var, settings.v_var)
-
-
-def cycle_starts(first: np.datetime64, last: np.datetime64, settings: Settings) -> np.ndarray:
-    return window_starts(first, last, cycle_length(settings))
+    return open_winds(items, settings.u_var, settings.v_var)
 
 
 def analysis_grid(winds: WindSource, settings: Settings, *, polar: bool = False) -> Grid:
@@ -122,12 +116,6 @@ def _expanded(sources: Sources | None, label: str) -> list[Source]:
     if sources is None or (isinstance(sources, list | tuple) and not sources):
         return []
     return [each.absolute() if isinstance(each, Path) else each for each in expand_sources(sources, label)]
-
-
-def _one_or_paths(items: list[Any]) -> Any:
-    if len(items) > 1 and any(map(is_dataset, items)):
-        raise InputError("only Level 1 input may be several Datasets; join these into one, or give paths")
-    return items[0] if is_dataset(items[0]) else items
 
 
 def _open_observations(
@@ -172,8 +160,8 @@ def _cycles(spans: np.ndarray, winds: WindSource, settings: Settings) -> np.ndar
         raise InputError("the observation files hold no valid time; check them with `ddmvar inspect`")
     length, seen = cycle_length(settings), f"{stamp(spans.min())} to {stamp(spans.max())}"
     first, last = period(spans, settings)
-    starts = cycle_starts(
-        max(first, min(spans.min(), winds.times[0])), min(last, max(spans.max(), winds.times[-1])), settings
+    starts = window_starts(
+        max(first, min(spans.min(), winds.times[0])), min(last, max(spans.max(), winds.times[-1])), length
     )
     observed, near = (
         reached(starts, length, spans + np.array([-1, 1]) * margin)

@@ -13,7 +13,7 @@ from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
 from .configuration import make_method
 from .plan import Plan
-from .windows import Level1Walk, inside, waves_for  # noqa: F401
+from .windows import Level1Walk, waves_for
 
 
 @dataclass(frozen=True)

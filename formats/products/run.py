@@ -69,6 +69,3 @@ class Run:
 
         paths = cycle_files(self.folder.absolute(), kind)
         return open_joined(paths, kind, self._keeps_folder, chunked=self._keeps_folder is None)
-
-
-open_run = Run.open

@@ -11,7 +11,8 @@ from ...assimilation.terms.winds import AmbiguousWindTerm, WindVectorTerm
 from ...core.exceptions import InputError
 from ...formats.files.inputs import Sources, expand_sources
 from ...formats.files.problems import ForgivingArchive, scan_each
-from ...formats.scatterometer.archive import SwathArchive, cell_keys, first_sightings
+from ...formats.scatterometer.archive import cell_keys, first_sightings
+from ...formats.scatterometer.swath import read_swath, time_span
 from ...physics.grid import Grid
 from ...scatterometer.ambiguities import penalties
 from ...scatterometer.processing import with_inverted_ambiguities
@@ -34,16 +35,15 @@ class _CellArchive(ForgivingArchive):
     """Swaths in the order of their first times. It holds those of the latest window, and pickles without."""
 
     def __init__(self, sources: Sources) -> None:
-        opened, refusals = scan_each(
+        found, refusals = scan_each(
             expand_sources(sources, "scatterometer"),
-            lambda source: (source, SwathArchive(source)),
+            lambda source: (source, time_span(source)),
             skip_bad=True,
         )
         super().__init__(refusals, skip_bad=True)
-        spans = np.concatenate([swaths.spans for _, swaths in opened])
-        order = np.argsort(spans[:, 0], kind="stable")
-        self.sources, self.spans = [opened[index][0] for index in order], spans[order]
-        self._swaths = [opened[index][1] for index in order]
+        found.sort(key=lambda each: each[1][0].astype("datetime64[ns]").astype(np.int64))
+        self.sources = [source for source, _ in found]
+        self.spans = np.array([span for _, span in found], "datetime64[ns]")
         self._held: dict[tuple[int, bool], _Cells] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -54,7 +54,7 @@ class _CellArchive(ForgivingArchive):
         held, self._held = self._held, {}
         for index in overlapping(self.spans, start, end):
             try:
-                cells = held.get((index, ambiguous)) or _cells(self._swaths[index].read(0), ambiguous)
+                cells = held.get((index, ambiguous)) or _cells(read_swath(self.sources[index]), ambiguous)
                 self._held[index, ambiguous] = cells
             except InputError as error:
                 self._note(error, start, end)

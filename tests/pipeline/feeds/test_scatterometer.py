@@ -5,8 +5,8 @@ from swath_files import START, swath_of, track, vortex, write_knmi, write_vortex
 
 from ddmvar.api.select_ambiguities import select_ambiguities
 from ddmvar.assimilation.settings import ScatterometerSettings
-from ddmvar.formats.scatterometer import archive
 from ddmvar.physics.grid import Grid
+from ddmvar.pipeline.feeds import scatterometer
 from ddmvar.pipeline.feeds.scatterometer import ScatterometerFeed
 
 GRID = Grid.within(-6, 6, 145, 155, 0.25)
@@ -23,8 +23,8 @@ def test_a_walk_through_time_reads_each_file_once_and_gives_each_cell_once(tmp_p
     swath = swath_of(*track(), (5, 0))
     write_knmi(tmp_path / "whole.nc", swath)
     write_knmi(tmp_path / "subset.nc", swath.isel(row=slice(10, 20)))
-    reads, read = [], archive.read_swath
-    monkeypatch.setattr(archive, "read_swath", lambda path: reads.append(path.name) or read(path))
+    reads, read = [], scatterometer.read_swath
+    monkeypatch.setattr(scatterometer, "read_swath", lambda path: reads.append(path.name) or read(path))
     feed = ScatterometerFeed(tmp_path)
     walk = [counts(feed, minute, minute + 1) for minute in range(-1, 4)]
     assert walk == [[], [("wind_vector", 180)], [("wind_vector", 180)], [("wind_vector", 120)], []]
