@@ -41,6 +41,19 @@ class Lattice:
         turn = 360 / self.coarse.step
         return row, np.where(column > (turn + self.coarse.columns) / 2, column - turn, column)
 
+    def stencil(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `Grid.stencil`, with weights of 0 outside. The grid's last nodes take the lattice's edge."""
+        coarse = self.coarse
+        if self.stride > 1:
+            row, column = coarse.locate(latitude, longitude)
+            latitude = np.where(row < coarse.rows, np.minimum(latitude, coarse.latitudes[-1]), latitude)
+            if not coarse.periodic:
+                beyond = (column > coarse.columns - 1) & (column < coarse.columns)
+                longitude = np.where(beyond, coarse.longitudes[-1], longitude)
+        corners, shares = coarse.stencil(latitude, longitude)
+        shares[np.isnan(shares[..., 0])] = 0
+        return corners, shares
+
     def refined(self, field: np.ndarray, *, smoothly: bool) -> np.ndarray:
         """A coarse field on the whole grid: bilinear, or by a cubic B-spline that blurs but has no kinks."""
         grid = self.grid

@@ -15,7 +15,8 @@ from ...core.exceptions import InputError
 from ...physics.grid import Grid
 from ..settings import BackgroundErrorSettings
 from .convolution import Convolution, Kernel, centred, tapered
-from .two_level import Levels, TwoLevelConvolution, split_kernel
+from .levels import Stencil, split_kernel
+from .multilevel import MultilevelConvolution, composite_reach
 
 PAPER_UNIT = 0.002
 """Only the ratios of the paper's weights matter, and as they stand they imply background errors of 0.05 m/s.
@@ -24,7 +25,7 @@ Its whole cost is multiplied by this. The minimum stays, and the errors become 1
 _PAPER_STEP = 0.125  # degrees
 _NEGLIGIBLE = 5e-4  # of the kernel's peak
 _MAX_REACH = 600  # cells
-_FEW_NODES = 6000  # for which one level is as fast as two
+_FEW_NODES = 6000  # up to which the plain convolution is as fast, as in the sequential scheme
 
 
 class ConstraintErrors:
@@ -42,19 +43,32 @@ class ConstraintErrors:
     def spread(self, nodes: np.ndarray, weights: np.ndarray, field: np.ndarray) -> None:
         self._convolution(nodes, everywhere=True).add_to(weights, field)
 
-    def _convolution(self, nodes: np.ndarray, *, everywhere: bool) -> Convolution | TwoLevelConvolution:
+    def along_axes(self) -> np.ndarray:
+        """The mean of the uu and vv covariances at lags of 0 to `reach` cells, along a row or a column."""
+        uu, _, vv = self._kernel.table[:, self.reach :, self._kernel.table.shape[2] // 2]
+        return (uu + vv).astype(np.float64) / 2
+
+    def _convolution(self, nodes: np.ndarray, *, everywhere: bool) -> Convolution | MultilevelConvolution:
         grid = self.grid
         if len(nodes) > _FEW_NODES and (
-            levels := _levels(self._settings, grid.step, grid.columns * grid.periodic)
+            stencils := _stencils(self._settings, grid.step, grid.columns * grid.periodic)
         ):
-            return TwoLevelConvolution(levels, grid, nodes, everywhere=everywhere)
+            return MultilevelConvolution(stencils, grid, nodes, everywhere=everywhere)
         return Convolution(self._kernel, grid.shape, grid.periodic, nodes, everywhere=everywhere)
 
 
 def covariance_spectrum(settings: BackgroundErrorSettings, step: float, shape: tuple[int, int]) -> np.ndarray:
     """The uu, uv and vv parts of B on a doubly periodic grid, at the wavenumbers of `rfft2`, in (m/s)^2."""
+    return _spectrum(
+        settings, step, 2 * np.pi * fft.fftfreq(shape[0])[:, None], 2 * np.pi * fft.rfftfreq(shape[1])
+    )
+
+
+def _spectrum(
+    settings: BackgroundErrorSettings, step: float, north: np.ndarray, east: np.ndarray
+) -> np.ndarray:
+    """The same at wavenumbers in radians per cell."""
     refinement = _PAPER_STEP / step
-    north, east = 2 * np.pi * fft.fftfreq(shape[0])[:, None], 2 * np.pi * fft.rfftfreq(shape[1])
     dx, dy = refinement * np.sin(east), refinement * np.sin(north)
     laplacian = refinement**2 * (4 - 2 * np.cos(east) - 2 * np.cos(north))
     both = settings.background_weight + settings.laplacian_weight * laplacian**2
@@ -75,7 +89,8 @@ def _kernel(settings: BackgroundErrorSettings, step: float) -> Kernel:
             f"the constraint weights spread a wind over more than {_MAX_REACH} cells; "
             "lower them, or raise background_weight or grid_step"
         )
-    periodic = fft.irfft2(_spectrum_within(most, settings, step))
+    size = 2 * fft.next_fast_len(3 * most // 2 + 1, real=True)
+    periodic = fft.irfft2(covariance_spectrum(settings, step, (size, size)))
     lags = np.arange(-most, most + 1)
     felt = np.abs(centred(periodic, most)).max(axis=0) > _NEGLIGIBLE * periodic.max()
     reach = min(int(np.hypot(lags[:, None], lags)[felt].max()) + 4, most)
@@ -83,17 +98,9 @@ def _kernel(settings: BackgroundErrorSettings, step: float) -> Kernel:
 
 
 @lru_cache(maxsize=8)
-def _levels(settings: BackgroundErrorSettings, step: float, period: int) -> Levels | None:
-    """`period` is the number of columns round the globe, which the coarse grid must divide; 0 if none."""
-    reach = _kernel(settings, step).reach
-    for stride in range(min(reach // 10, 8), 1, -1):
-        if period % stride == 0 and (
-            levels := split_kernel(_spectrum_within(reach, settings, step), reach, stride)
-        ):
-            return levels
-    return None
-
-
-def _spectrum_within(reach: int, settings: BackgroundErrorSettings, step: float) -> np.ndarray:
-    size = 2 * fft.next_fast_len(3 * reach // 2 + 1, real=True)
-    return covariance_spectrum(settings, step, (size, size))
+def _stencils(settings: BackgroundErrorSettings, step: float, period: int) -> list[Stencil] | None:
+    """`period` is the number of columns round the globe; 0 if none."""
+    stencils = split_kernel(
+        lambda k: _spectrum(settings, step, k[:, None], k)[:2], _kernel(settings, step).reach, period
+    )
+    return stencils if stencils and not 0 < period <= composite_reach(stencils) else None

@@ -4,6 +4,7 @@ Observed nodes lie along tracks and fill a hundredth of the grid, so a global FF
 zeros. Here sources are runs along a row, targets are segments of sixteen nodes, and only near pairs meet.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -45,7 +46,14 @@ def tapered(values: np.ndarray) -> np.ndarray:
     return values * np.sin(np.pi / 2 * np.clip(4 * (1 - np.hypot(lags[:, None], lags)), 0, 1)) ** 2
 
 
-def run_starts(nodes: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Float32 that starts on a cache line, so that no segment straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + LANES, np.float32)
+    return room[-(room.ctypes.data // 4) % LANES :][:size].reshape(shape)
+
+
+def _run_starts(nodes: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Where each run of neighbours along a row starts among sorted nodes, and then their count."""
     return np.flatnonzero((np.diff(nodes, prepend=-2, append=-2) != 1) | (np.append(columns, 0) == 0))
 
@@ -71,10 +79,15 @@ class Convolution:
             segments, slot = np.unique(rows * per_row + columns // LANES, return_inverse=True)
             slots.flat[segments] = np.arange(len(segments))
             self._source_positions = slot * LANES + columns % LANES
-        starts = run_starts(nodes, columns)
-        self._pairs, self._segments = _pair_up(
-            rows, columns, starts, covariance.half_widths, slots, shape[1], periodic, everywhere
+        starts = _run_starts(nodes, columns)
+        # Upper bounds: pages that are never written cost nothing.
+        width = 2 * covariance.reach
+        most = (width + 1) * ((len(starts) - 1) * (width // LANES + 5) + len(rows) // LANES)
+        pairs, added = np.empty((most, 4), np.int32), np.empty((min(most, slots.size), 2), np.int32)
+        pair_count, added_count = _pair_up(
+            rows, columns, starts, covariance.half_widths, slots, shape[1], periodic, everywhere, pairs, added
         )
+        self._pairs, self._segments = pairs[:pair_count], added[:added_count]
         self._count = len(self._segments) if everywhere else len(segments)
 
     def at_sources(self, weights: np.ndarray) -> np.ndarray:
@@ -88,7 +101,9 @@ class Convolution:
             raise ValueError(
                 f"expected weights of the shape (2, {len(self._columns)}), but got {weights.shape}"
             )
-        return _convolve(self._pairs, self._table, np.ascontiguousarray(weights, np.float32), self._count)
+        result = aligned_zeros(2, self._count * LANES)
+        _convolve(self._pairs, self._table, np.ascontiguousarray(weights, np.float32), result)
+        return result
 
 
 @kernel
@@ -101,14 +116,13 @@ def _pair_up(
     grid_columns: int,
     periodic: bool,
     everywhere: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (target slot, table offset of the first source, first source, end of sources), and the
-    (row, column) of each slot that was added."""
+    pairs: np.ndarray,
+    added: np.ndarray,
+) -> tuple[int, int]:
+    """Fill `pairs` with (target slot, table offset of the first source, first source, end of sources), and
+    `added` with the (row, column) of each slot that was added. Returns how many there are of each."""
     reach, runs = len(half_widths) // 2, len(starts) - 1
     table_width = 2 * reach + 1 + 2 * LANES
-    # Upper bounds: pages that are never written cost nothing.
-    most = (2 * reach + 1) * (runs * (2 * reach // LANES + 5) + len(rows) // LANES)
-    pairs, added = np.empty((most, 4), np.int32), np.empty((min(most, slots.size), 2), np.int32)
     pair_count = added_count = 0
     turns = -(-reach // grid_columns) if periodic else 0
     for run in range(runs):
@@ -138,13 +152,12 @@ def _pair_up(
                     pairs[pair_count, 2] = first + nearest - west
                     pairs[pair_count, 3] = first + farthest - west + 1
                     pair_count += 1
-    return pairs[:pair_count], added[:added_count]
+    return pair_count, added_count
 
 
 @kernel
-def _convolve(pairs: np.ndarray, table: np.ndarray, weights: np.ndarray, segments: int) -> np.ndarray:
-    size, part, sources = segments * LANES, table[0].size, weights.shape[1]
-    result = simd.aligned_zeros(2 * size)
+def _convolve(pairs: np.ndarray, table: np.ndarray, weights: np.ndarray, result: np.ndarray) -> None:
+    size, part, sources = result.shape[1], table.size // 3, weights.shape[1]
     for pair in range(len(pairs)):
         at = np.int64(pairs[pair, 1])
         uu = uv = vu = vv = simd.broadcast(0.0)
@@ -161,7 +174,6 @@ def _convolve(pairs: np.ndarray, table: np.ndarray, weights: np.ndarray, segment
             at -= 1
         simd.accumulate(result, pairs[pair, 0] * LANES, uu + uv)
         simd.accumulate(result, size + pairs[pair, 0] * LANES, vu + vv)
-    return result.reshape(2, size)
 
 
 @kernel

@@ -56,22 +56,26 @@ def speed_covariance(base: BackgroundError, grid: Grid) -> SpeedCovariance:
     row = int(np.clip(grid.rows - _RANGE_KM / 3 / north_km, 0, (grid.rows - 1) // 2))
     cosine = max(float(np.cos(np.radians(grid.latitudes[row]))), _LEAST_COSINE)
     east_km = north_km * cosine
-    eastward = np.arange(min(grid.columns // (2 if grid.periodic else 1), int(_RANGE_KM / east_km) + 2))
-    northward = np.arange(min(grid.rows - row, int(_RANGE_KM / north_km) + 2))
-    nodes = row * grid.columns + np.concatenate([eastward, grid.columns * northward[1:]])
-    multiply, mean = base.among(nodes), np.zeros(len(nodes))
-    for component in range(2):
-        impulse = np.zeros((2, len(nodes)))
-        impulse[component, 0] = 1
-        mean += multiply(impulse)[component] / 2
-
-    arms = [
-        (east_km * eastward, mean[: len(eastward)]),
-        (north_km * northward, np.append(mean[0], mean[len(eastward) :])),
-    ]
+    if isinstance(base, ConstraintErrors):  # Its table is at hand, which spares a small run some compiling.
+        profiles = [base.along_axes()] * 2
+    else:
+        columns = min(grid.columns // (2 if grid.periodic else 1), int(_RANGE_KM / east_km) + 2)
+        profiles = _probed(base, grid, row, columns, min(grid.rows - row, int(_RANGE_KM / north_km) + 2))
+    arms = [(km * np.arange(len(each)), each) for km, each in zip((east_km, north_km), profiles, strict=True)]
     distance = np.arange(0, min(max(km[-1] for km, _ in arms), _RANGE_KM) + 1e-6, _STEP_KM)
     # A covariance falls as the distance squared near 0, so that is what it is interpolated in.
     along = [np.interp(distance**2, km**2, values, right=np.nan) for km, values in arms]
     return SpeedCovariance(
         distance, np.nanmean(along, axis=0), cosine if isinstance(base, ConstraintErrors) else None
     )
+
+
+def _probed(base: BackgroundError, grid: Grid, row: int, columns: int, rows: int) -> list[np.ndarray]:
+    """The mean of uu and vv from the first node of a row to so many nodes east of it, and north of it."""
+    nodes = row * grid.columns + np.concatenate([np.arange(columns), grid.columns * np.arange(1, rows)])
+    multiply, mean = base.among(nodes), np.zeros(len(nodes))
+    for component in range(2):
+        impulse = np.zeros((2, len(nodes)))
+        impulse[component, 0] = 1
+        mean += multiply(impulse)[component] / 2
+    return [mean[:columns], np.append(mean[0], mean[columns:])]

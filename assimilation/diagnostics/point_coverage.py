@@ -36,23 +36,29 @@ def point_coverage(
     noise = np.maximum(1 / (covariance.variance * np.bincount(box, precision)), _LEAST_NOISE)
     noise = np.where(apart <= covariance.distance_at(_UNRELATED), noise[near], _DEAF)
     distance = np.arange(0, covariance.distance_km[-1] + 2, 0.5)
-    explained = _explained(east, north, noise, covariance(distance) / covariance.variance, distance[1])
+    explained, factor = np.empty(len(near)), np.empty(2 * near.shape[1:])
+    _explain(east, north, noise, covariance(distance) / covariance.variance, distance[1], factor, explained)
     # An observation sees a blend of four nodes, and so misses a little of the error at each.
     explained *= (covariance(np.array(_TO_NODE * grid.step * KM_PER_DEGREE)) / covariance.variance) ** 2
     return Coverage(latitude, longitude, explained, np.zeros(len(explained), np.int64))
 
 
 @kernel
-def _explained(
-    east: np.ndarray, north: np.ndarray, noise: np.ndarray, correlation: np.ndarray, step_km: float
-) -> np.ndarray:
-    """The explained share at each place, from offsets in km and noise (places, neighbours), itself first.
+def _explain(
+    east: np.ndarray,
+    north: np.ndarray,
+    noise: np.ndarray,
+    correlation: np.ndarray,
+    step_km: float,
+    factor: np.ndarray,
+    explained: np.ndarray,
+) -> None:
+    """Fill in the share at each place, from offsets in km and noise (places, neighbours), itself first.
 
     With the place itself as the last row of C + R, the last pivot of Cholesky's factorisation is its noise
     plus the variance that the neighbours leave. Its own observation then lowers that.
     """
     places, size = east.shape
-    explained, factor = np.empty(places), np.empty((size, size))
     for place in range(places):
         pivot = 1.0
         for i in range(size - 1, -1, -1):
@@ -68,4 +74,3 @@ def _explained(
             pivot = max(pivot, 0.0)
             factor[i, i] = 1 / np.sqrt(pivot + noise[place, i])  # kept as its inverse
         explained[place] = 1 - pivot * noise[place, 0] / (pivot + noise[place, 0])
-    return explained

@@ -5,11 +5,13 @@ of such bells, one on each of its places, with heights that give back the shares
 independent errors, so their information e / (1 - e) adds up.
 """
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.jit import inlined, kernel
+from ...core.jit import kernel
 from ...physics.grid import Grid
 from ..background_errors.speed import SpeedCovariance
 from ..interfaces import Coverage
@@ -44,22 +46,30 @@ class ExplainedShare:
         reach_km = max(covariance.distance_at(_FAINT), 2 * coarse.step * KM_PER_DEGREE)
         squared_km = (np.arange(_BELL_ENTRIES) + 0.5) / _BELL_ENTRIES * reach_km**2
         bell = np.maximum(covariance(np.sqrt(squared_km + _BLUNT_KM**2)) / covariance.variance, _FAINT) ** 2
+        reach = reach_km / (coarse.step * KM_PER_DEGREE)
+        row, column = self._lattice.locate(places.latitude, places.longitude)
+        lines = np.clip(np.stack([row - reach + 1, row + reach + 1], axis=1), 0, coarse.rows).astype(np.int64)
+        # A bell may not meet itself round the globe.
+        least_scale = 2.01 * reach / coarse.columns if coarse.periodic else 0.0
+        east_scale = np.maximum(covariance.east_scale(places.latitude), least_scale)
+        starts = np.flatnonzero(np.diff(places.group, prepend=-1, append=-1))
         _add_groups(
-            *self._lattice.locate(places.latitude, places.longitude),
-            covariance.east_scale(places.latitude),
+            _Bells(row, column, lines, east_scale, *self._lattice.stencil(places.latitude, places.longitude)),
             places.explained,
-            np.flatnonzero(np.diff(places.group, prepend=-1, append=-1)),
-            np.append(bell - bell[-1], 0).astype(np.float32),
-            reach_km / (coarse.step * KM_PER_DEGREE),
+            places.explained.copy(),
+            starts,
+            np.maximum.reduceat(places.explained, starts[:-1]),
+            np.append(bell - bell[-1], [0, 0]).astype(np.float32),
+            reach,
             coarse.periodic,
-            np.zeros(coarse.shape, np.float32),
+            np.zeros(self._share.size, np.float32),
             self._share,
         )
 
     def at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """At points in degrees; 0 off the grid."""
-        row, column = self._lattice.locate(np.ravel(latitude), np.ravel(longitude))
-        return _sampled(self._share, row, column, self._lattice.grid.periodic).reshape(np.shape(latitude))
+        corners, shares = self._lattice.stencil(latitude, longitude)
+        return np.einsum("...c,...c->...", self._share.take(corners), shares)
 
     def on_grid(self) -> np.ndarray:
         """At every node: (rows, columns), float32."""
@@ -100,80 +110,61 @@ def _joined(coverages: Sequence[Coverage]) -> Coverage:
     return Coverage(latitude, longitude, np.minimum(explained, _MOST_EXPLAINED), group.astype(np.int64))
 
 
-@inlined
-def _bilinear(field: np.ndarray, row: float, column: float, periodic: bool) -> float:
-    """Held at the edge's value for one cell beyond it, since a lattice may end before its grid; then 0."""
-    rows, columns = field.shape
-    if not (-1 < row < rows and -1 < column <= columns):
-        return 0.0
-    low, left = int(row), min(int(column), columns - 1)
-    high, right = min(low + 1, rows - 1), (left + 1) % columns if periodic else min(left + 1, columns - 1)
-    up, across = max(row - low, 0.0), max(column - left, 0.0)
-    below = field[low, left] + across * (field[low, right] - field[low, left])
-    return below + up * (field[high, left] + across * (field[high, right] - field[high, left]) - below)
+class _Bells(NamedTuple):
+    """Where the places lie on the lattice, in cells."""
 
-
-@kernel
-def _sampled(field: np.ndarray, row: np.ndarray, column: np.ndarray, periodic: bool) -> np.ndarray:
-    values = np.empty(len(row))
-    for point in range(len(row)):
-        values[point] = _bilinear(field, row[point], column[point], periodic)
-    return values
+    row: np.ndarray
+    column: np.ndarray
+    lines: np.ndarray  # (places, 2): the first row within reach, and the end
+    east_scale: np.ndarray  # the length of a column's step over that of a row's
+    corners: np.ndarray  # (places, 4): the nodes around each place
+    shares: np.ndarray  # their bilinear weights
 
 
 @kernel
 def _add_groups(
-    row: np.ndarray,
-    column: np.ndarray,
-    east_scale: np.ndarray,
+    bells: _Bells,
     explained: np.ndarray,
+    heights: np.ndarray,
     starts: np.ndarray,
-    bell: np.ndarray,
+    most: np.ndarray,
+    shape: np.ndarray,
     reach: float,
     periodic: bool,
     canvas: np.ndarray,
     share: np.ndarray,
 ) -> None:
-    """Sum each group's bells on the empty `canvas`, and move the sum into `share`.
+    """Sum each group's bells on the empty, flat `canvas`, and move the sum, up to its `most`, into `share`.
 
-    Positions and `reach` are in cells, and `bell` is evenly spaced in the squared distance up to the reach.
+    The bell's `shape` is evenly spaced in the squared distance up to the `reach` in cells. The `heights`
+    start as the shares, and are corrected in place.
     """
-    rows, columns = share.shape
-    heights, per_square = explained.copy(), (len(bell) - 1) / reach**2
-    for group in range(len(starts) - 1):
-        most = 0.0
+    columns, per_square = share.shape[1], _BELL_ENTRIES / (reach * reach)
+    for group in range(len(most)):
         for visit in range(2 * _SWEEPS):  # Even visits paint the canvas, and odd ones wipe it.
             for place in range(starts[group], starts[group + 1]):
-                most = max(most, explained[place])
-                height, stretch = np.float32(heights[place]), np.float32(per_square * east_scale[place] ** 2)
-                for line in range(
-                    max(int(row[place] - reach + 1), 0), min(int(row[place] + reach + 1), rows)
-                ):
-                    north = (line - row[place]) ** 2
-                    span = min(
-                        np.sqrt(max(reach**2 - north, 0.0)) / east_scale[place],
-                        0.499 * columns if periodic else np.inf,
-                    )
-                    first = int(np.ceil(column[place] - span))
-                    end = int(np.floor(column[place] + span)) + 1
-                    if not periodic:
-                        first, end = max(first, 0), min(end, columns)
-                    base, east = np.float32(per_square * north), np.float32(first - column[place])
-                    node = first + columns if first < 0 else first
-                    for _ in range(end - first):
-                        at = np.uint64(node if node < columns else node - columns)
+                column, scale = bells.column[place], bells.east_scale[place]
+                for line in range(bells.lines[place, 0], bells.lines[place, 1]):
+                    north = (line - bells.row[place]) * (line - bells.row[place])
+                    span = math.sqrt(abs(reach * reach - north)) / scale
+                    for node in range(math.ceil(column - span), math.floor(column + span) + 1):
+                        wrapped = node + columns if node < 0 else node - columns if node >= columns else node
+                        if wrapped != node and not periodic:
+                            continue
+                        at, east = np.uint64(line * columns + wrapped), scale * (node - column)
                         if visit % 2 == 0:
-                            canvas[line, at] += (
-                                height
-                                * bell[min(np.uint32(base + stretch * east * east), np.uint32(len(bell) - 1))]
+                            canvas[at] += (
+                                heights[place] * shape[np.uint32(per_square * (north + east * east))]
                             )
-                        elif canvas[line, at] > 0:
+                        elif canvas[at] > 0:
                             if visit == 2 * _SWEEPS - 1:
-                                old, new = share[line, at], min(canvas[line, at], most)
-                                share[line, at] = (old + new - 2 * old * new) / (1 - old * new)
-                            canvas[line, at] = 0
-                        node, east = node + 1, east + np.float32(1)
+                                old, new = share[line, wrapped], canvas[at]
+                                capped = new if new < most[group] else most[group]
+                                share[line, wrapped] = (old + capped - 2 * old * capped) / (1 - old * capped)
+                            canvas[at] = 0
             if visit % 2 == 0:
                 for place in range(starts[group], starts[group + 1]):
-                    found = _bilinear(canvas, row[place], column[place], periodic)
+                    found = 0.0
+                    for corner in range(4):
+                        found += bells.shares[place, corner] * canvas[bells.corners[place, corner]]
                     heights[place] *= explained[place] / found if found > 0 else 0.0

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from ...assimilation.places import positions_km
 from ...physics.geodesy import dot
-from ...scatterometer.geometry import positions_km, spacing_km
+from ...scatterometer.geometry import spacing_km
 
 MAX_DISTANCE_KM = 25.0
 MAX_LAG = np.timedelta64(40, "m")

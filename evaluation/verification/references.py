@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ...assimilation.places import positions_km
 from ...core.exceptions import InputError
 from ...formats.files.inputs import Inputs, is_dataset
 from ...formats.files.simulated import any_simulated
 from ...formats.scatterometer.archive import SwathArchive, SwathInputs
 from ...formats.winds.source import open_winds
-from ...scatterometer.geometry import positions_km
 from .passes import MAX_LAG, Pass
 
 _Valid = np.datetime64 | np.ndarray  # when the scored winds are valid: one time, or one for each point

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
+from ...assimilation.lattice import KM_PER_DEGREE
+from ...assimilation.places import positions_km
 from ...formats.products.gridded import Fields
 from ...formats.products.stored_cycle import StoredCycle
 from ...formats.products.tracks import SOURCES, Points
 from ...physics.grid import Grid
-from ...scatterometer.geometry import RADIUS_KM, positions_km
 from ..land import is_land
 from .error_scores import ErrorLedger
 from .references import Reference
@@ -124,7 +125,7 @@ def score_swaths(
 
 def nodes_near(grid: Grid, points: Points, reach_km: float) -> tuple[np.ndarray, ...]:
     """The row and column of each node within reach of a point, the nearest point, and its distance in km."""
-    north = reach_km / (np.radians(grid.step) * RADIUS_KM)
+    north = reach_km / (grid.step * KM_PER_DEGREE)
     east = north / np.cos(np.radians(min(np.abs(points.latitude).max(), 80)))
     centres = np.unique(np.rint(grid.locate(points.latitude, points.longitude)).astype(int), axis=1)
     rows, columns = (

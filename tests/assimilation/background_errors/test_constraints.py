@@ -85,16 +85,27 @@ def test_endless_correlations_are_refused():
 @pytest.mark.parametrize(
     "grid", [Grid.within(-10, 10, 0, 360), Grid(3, 7, 0.125, 161, 203), Grid.within(-8, 8, 0, 360, 0.1)]
 )
-def test_two_levels_agree_with_one(grid, monkeypatch):
+def test_many_levels_agree_with_one(grid, monkeypatch):
     random = np.random.default_rng(0)
     rows, columns = np.nonzero(random.random((grid.rows, 170)) < 0.7)
     nodes = np.sort(rows * grid.columns + (columns - 85) % grid.columns)
     a, b = random.normal(size=(2, 2, len(nodes)))
-    errors, (two, one) = ConstraintErrors(grid, PAPER), np.zeros((2, 2, *grid.shape), np.float32)
+    errors, (many, one) = ConstraintErrors(grid, PAPER), np.zeros((2, 2, *grid.shape), np.float32)
     multiply = errors.among(nodes)
-    errors.spread(nodes, a, two)
+    errors.spread(nodes, a, many)
     monkeypatch.setattr(constraints, "_FEW_NODES", np.inf)
     errors.spread(nodes, a, one)
-    assert 0 < np.linalg.norm(two - one) < 0.003 * np.linalg.norm(one)
-    np.testing.assert_allclose(multiply(a), two.reshape(2, -1)[:, nodes], atol=1e-4)
+    assert 0 < np.linalg.norm(many - one) < 0.003 * np.linalg.norm(one)
+    np.testing.assert_allclose(multiply(a), many.reshape(2, -1)[:, nodes], atol=1e-4)
     assert np.vdot(multiply(a), b) == pytest.approx(np.vdot(a, multiply(b)), rel=1e-4)
+
+
+@pytest.mark.parametrize(("step", "changes"), [(0.125, {}), (0.05, {}), (0.25, {"background_weight": 1})])
+def test_many_levels_keep_even_the_finest_scales_positive_and_right(step, changes, monkeypatch):
+    monkeypatch.setattr(constraints, "_FEW_NODES", 0)
+    grid, settings = Grid(0, 0, step, 512, 512), BackgroundErrorSettings(**changes)
+    wanted = constraints.covariance_spectrum(settings, step, grid.shape)
+    phases = [(256, 256), (256, 257), (257, 256), (257, 257)]
+    fields = [np.roll(response(grid, *at, settings), np.negative(at), axis=(1, 2)) for at in phases]
+    found = np.fft.rfft2(np.mean(fields, axis=0, dtype=float)).real
+    assert np.abs((found - wanted[:2]) / wanted[0]).max() < 0.2
