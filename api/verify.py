@@ -32,12 +32,9 @@ def verify(
     Without a run, the gridded `background`, or else the model wind that the scatterometer files carry, is
     scored at their cells.
     """
-    folder, output = None if run is None else run_folder(run), None if output is None else Path(output)
+    folder = None if run is None else run.folder if isinstance(run, Run) else Run.open(run).folder
+    output = None if output is None else Path(output)
     result = verification(folder, output, scatterometer, truth, level2, background, reference_error, progress)
     for warning in result.warnings:
         logger.warning("%s", warning)
     return result
-
-
-def run_folder(run: Run | PathLike) -> Path:
-    return (run if isinstance(run, Run) else Run.open(run)).folder

@@ -42,17 +42,25 @@ class Lattice:
         return row, np.where(column > (turn + self.coarse.columns) / 2, column - turn, column)
 
     def stencil(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `Grid.stencil`, with weights of 0 outside. The grid's last nodes take the lattice's edge."""
+        """The coarse nodes around points in degrees and their bilinear weights, both (4, ...).
+
+        A lattice may end before its grid, so its edge holds for one cell further. Beyond, the weights are 0.
+        """
         coarse = self.coarse
-        if self.stride > 1:
-            row, column = coarse.locate(latitude, longitude)
-            latitude = np.where(row < coarse.rows, np.minimum(latitude, coarse.latitudes[-1]), latitude)
-            if not coarse.periodic:
-                beyond = (column > coarse.columns - 1) & (column < coarse.columns)
-                longitude = np.where(beyond, coarse.longitudes[-1], longitude)
-        corners, shares = coarse.stencil(latitude, longitude)
-        shares[np.isnan(shares[..., 0])] = 0
-        return corners, shares
+        row, column = self.locate(latitude, longitude)
+        inside = (row > -1) & (row < coarse.rows) & (column > -1) & (column <= coarse.columns)
+        last_column = coarse.columns - (not coarse.periodic)
+        row, column = np.fmin(np.fmax(row, 0), coarse.rows - 1), np.fmin(np.fmax(column, 0), last_column)
+        low, left = (
+            np.minimum(row.astype(np.int64), coarse.rows - 2),
+            np.minimum(column.astype(np.int64), last_column - 1),
+        )
+        up, across = (row - low).astype(np.float32) * inside, (column - left).astype(np.float32)
+        sides = low * coarse.columns + np.stack([left, np.where(left + 1 < coarse.columns, left + 1, 0)])
+        along = np.stack([1 - across, across])
+        return np.concatenate([sides, sides + coarse.columns]), np.concatenate(
+            [(inside - up) * along, up * along]
+        )
 
     def refined(self, field: np.ndarray, *, smoothly: bool) -> np.ndarray:
         """A coarse field on the whole grid: bilinear, or by a cubic B-spline that blurs but has no kinks."""

@@ -92,8 +92,8 @@ class FlowDependentErrors:
         """The factor at points in degrees. Off the grid it is that of a wind without a gradient."""
         if not self._varies:
             return np.full(np.shape(latitude), self.scale)
-        factor = self.grid.interpolate(self.factor, latitude, longitude)
-        return np.where(np.isnan(factor), self.scale, factor)
+        corners, shares = Lattice(self.grid, 1).stencil(latitude, longitude)
+        return self.scale + (shares * (self.factor.take(corners) - self.scale)).sum(axis=0, dtype=np.float64)
 
     def among(self, nodes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         multiply = self.base.among(nodes)

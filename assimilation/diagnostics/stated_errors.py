@@ -20,7 +20,7 @@ from ..lattice import KM_PER_DEGREE, Lattice
 OBSERVED_KM = 20.0
 """A node counts as observed within this distance of a place."""
 
-_FAINT = 0.08  # The bell ends where the correlation falls to this.
+_FAINT = 0.12  # The bell ends where the correlation falls to this.
 _BLUNT_KM = 8.0  # A place stands for a stretch of track. Without this the track would look like beads.
 _LATTICE_CORRELATION = 0.9  # between neighbouring nodes of the lattice that the bells are summed on
 _BELL_ENTRIES = 4096
@@ -57,19 +57,21 @@ class ExplainedShare:
             _Bells(row, column, lines, east_scale, *self._lattice.stencil(places.latitude, places.longitude)),
             places.explained,
             places.explained.copy(),
+            places.explained.copy(),
             starts,
             np.maximum.reduceat(places.explained, starts[:-1]),
-            np.append(bell - bell[-1], [0, 0]).astype(np.float32),
+            np.append(bell - bell[-1], np.zeros(_BELL_ENTRIES // 8)).astype(np.float32),
             reach,
+            coarse.columns,
             coarse.periodic,
             np.zeros(self._share.size, np.float32),
-            self._share,
+            self._share.reshape(-1),
         )
 
     def at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """At points in degrees; 0 off the grid."""
         corners, shares = self._lattice.stencil(latitude, longitude)
-        return np.einsum("...c,...c->...", self._share.take(corners), shares)
+        return (shares * self._share.take(corners)).sum(axis=0, dtype=np.float64)
 
     def on_grid(self) -> np.ndarray:
         """At every node: (rows, columns), float32."""
@@ -117,7 +119,7 @@ class _Bells(NamedTuple):
     column: np.ndarray
     lines: np.ndarray  # (places, 2): the first row within reach, and the end
     east_scale: np.ndarray  # the length of a column's step over that of a row's
-    corners: np.ndarray  # (places, 4): the nodes around each place
+    corners: np.ndarray  # (4, places): the nodes around each place
     shares: np.ndarray  # their bilinear weights
 
 
@@ -126,45 +128,53 @@ def _add_groups(
     bells: _Bells,
     explained: np.ndarray,
     heights: np.ndarray,
+    pending: np.ndarray,
     starts: np.ndarray,
     most: np.ndarray,
     shape: np.ndarray,
     reach: float,
+    columns: int,
     periodic: bool,
     canvas: np.ndarray,
     share: np.ndarray,
 ) -> None:
     """Sum each group's bells on the empty, flat `canvas`, and move the sum, up to its `most`, into `share`.
 
-    The bell's `shape` is evenly spaced in the squared distance up to the `reach` in cells. The `heights`
-    start as the shares, and are corrected in place.
+    The bell's `shape` is evenly spaced in the squared distance up to the `reach` in cells. Zeros pad it
+    against rounding. The `heights`, and the parts of them that are `pending` and not yet on the canvas, start
+    as the shares.
     """
-    columns, per_square = share.shape[1], _BELL_ENTRIES / (reach * reach)
+    per_square = _BELL_ENTRIES / (reach * reach)
     for group in range(len(most)):
-        for visit in range(2 * _SWEEPS):  # Even visits paint the canvas, and odd ones wipe it.
+        cap = most[group]
+        for sweep in range(_SWEEPS + 1):  # The last moves the sum off the canvas.
             for place in range(starts[group], starts[group + 1]):
                 column, scale = bells.column[place], bells.east_scale[place]
+                height, step = np.float32(pending[place]), np.float32(scale * math.sqrt(per_square))
                 for line in range(bells.lines[place, 0], bells.lines[place, 1]):
                     north = (line - bells.row[place]) * (line - bells.row[place])
-                    span = math.sqrt(abs(reach * reach - north)) / scale
-                    for node in range(math.ceil(column - span), math.floor(column + span) + 1):
-                        wrapped = node + columns if node < 0 else node - columns if node >= columns else node
-                        if wrapped != node and not periodic:
-                            continue
-                        at, east = np.uint64(line * columns + wrapped), scale * (node - column)
-                        if visit % 2 == 0:
-                            canvas[at] += (
-                                heights[place] * shape[np.uint32(per_square * (north + east * east))]
-                            )
-                        elif canvas[at] > 0:
-                            if visit == 2 * _SWEEPS - 1:
-                                old, new = share[line, wrapped], canvas[at]
-                                capped = new if new < most[group] else most[group]
-                                share[line, wrapped] = (old + capped - 2 * old * capped) / (1 - old * capped)
-                            canvas[at] = 0
-            if visit % 2 == 0:
-                for place in range(starts[group], starts[group + 1]):
-                    found = 0.0
-                    for corner in range(4):
-                        found += bells.shares[place, corner] * canvas[bells.corners[place, corner]]
-                    heights[place] *= explained[place] / found if found > 0 else 0.0
+                    span, base = math.sqrt(abs(reach * reach - north)) / scale, np.float32(per_square * north)
+                    node, end = math.ceil(column - span), math.floor(column + span) + 1
+                    while node < end:  # twice if the line crosses an edge
+                        shift = columns if node < 0 else -columns if node >= columns else 0
+                        stop = end if end < columns - shift or shift < 0 else columns - shift
+                        if periodic or not shift:
+                            first, east = line * columns + shift, np.float32(step * (node - column))
+                            nodes = range(np.uint64(first + node), np.uint64(first + stop))
+                            if sweep < _SWEEPS:
+                                for at in nodes:
+                                    canvas[at] += height * shape[np.uint32(base + east * east)]
+                                    east += step
+                            else:
+                                for at in nodes:
+                                    if canvas[at] > 0:
+                                        old, new = share[at], canvas[at] if canvas[at] < cap else cap
+                                        share[at] = (old + new - 2 * old * new) / (1 - old * new)
+                                    canvas[at] = 0
+                        node = stop
+            for place in range(starts[group], starts[group + 1]):
+                found = 0.0
+                for corner in range(4):
+                    found += bells.shares[corner, place] * canvas[bells.corners[corner, place]]
+                pending[place] = heights[place] * (explained[place] / found - 1) if found > 0 else 0.0
+                heights[place] += pending[place]

@@ -8,8 +8,8 @@ from ...formats.products.gridded import Fields
 from ...formats.products.stored_cycle import StoredCycle
 from .passes import MAX_LAG
 from .references import Reference
-from .run_cycles import slot_centres
 from .track_scores import Ledger
+from .valid_times import slot_centres
 
 TABLE, RETRIEVAL = "level2", "retrieval"
 # A product's quality control leaves holes in a track, and the pieces still share its calibration error.

@@ -16,8 +16,8 @@ from .passes import MAX_LAG
 from .product_scores import Products
 from .references import GriddedReference, Reference, SwathReference
 from .results import ROW_NAMES, Verification
-from .run_cycles import nearest_periods, track_times
 from .track_scores import CELLS, SPECULAR, Ledger, Scores, score_specular, score_swaths
+from .valid_times import nearest_periods, track_times
 
 
 class RunScoring:

@@ -15,8 +15,8 @@ from ...physics.grid import Grid
 from ..land import is_land
 from .error_scores import ErrorLedger
 from .references import Reference
-from .run_cycles import grid_times, track_times
 from .scores import WIND_BANDS, Score, Tally, direction_difference
+from .valid_times import grid_times, track_times
 
 SPECULAR, CELLS, NODES = "specular", "all_cells", "all_nodes"
 SWATH_WIDTHS_KM = (80, 120, 150)

@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from ...formats.products.gridded import Fields
-from ...formats.products.stored_cycle import StoredCycle, stored_cycles
-from ...formats.products.tracks import Points
+from ...formats.products.stored_cycle import StoredCycle
 from .passes import MAX_LAG
-
-__all__ = ["Fields", "Points", "StoredCycle", "nearest_periods", "stored_cycles"]
 
 _SLOT = np.timedelta64(20, "m")
 
