@@ -21,7 +21,7 @@ _TITLES = ("Physics", "Emulator", "Emulator minus physics")
 
 def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
-    truth, emulated = Pairs.from_physics(case), without_fallback(operator, case)[0]
+    truth, emulated = Pairs.from_physics(case, operator.physics), without_fallback(operator, case)[0]
     figure = new_figure(11.5, 8.6, laid_out=False)
     shape, nodes = (case.footprints.boxes["rows"][0], -1), case.nodes
     places = nodes.east.reshape(shape), nodes.north.reshape(shape)

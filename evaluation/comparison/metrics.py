@@ -14,7 +14,7 @@ from ...emulator.operator import EmulatorOperator
 from ...formats.files.inputs import Sources
 from ...formats.products.run import Run
 from ...formats.products.run_folder import write_record
-from ...pipeline.operators import load_antenna
+from ...pipeline.operators import make_emulator
 from ...pipeline.plan import Plan, plan_run
 from ...pipeline.running import run_cycles
 from .analyses import AnalysisDifference
@@ -41,8 +41,7 @@ def compare_operators(
     """Write the report and the metrics in `folder`, and return the metrics."""
     _check(level1, background, folder, count, seed)
     plan = None if level1 is None else plan_run(level1, background, settings)
-    operator, random = EmulatorOperator(settings.model, load_antenna(settings)), np.random.default_rng(seed)
-    operator.require_fit(settings.grid_step)
+    operator, random = make_emulator(settings), np.random.default_rng(seed)
     cases = (
         cases_from_files(plan, operator, count, random)
         if plan

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...emulator.layout import TRAITS
 from ...emulator.operator import EmulatorOperator
-from ...physics.operator import PhysicsOperator
 from ...training.accuracy import CaseErrors, spread
 from ...training.cases import Cases, Pairs
 from ...training.winds import KINDS
@@ -51,7 +50,7 @@ class Study:
         for block in cases:
             blocks.append(block)
             change = background_change(random, block.footprints)
-            parts.append(CaseErrors.of(operator, Pairs.from_physics(block), change))
+            parts.append(CaseErrors.of(operator, Pairs.from_physics(block, operator.physics), change))
             report(sum(map(len, blocks)))
         errors, described = CaseErrors.concatenate(parts), [_conditions(block) for block in blocks]
         conditions = {name: np.concatenate([each[name] for each in described]) for name in described[0]}
@@ -97,7 +96,7 @@ class Study:
         rows = np.flatnonzero(self.operator.prepare(cases.geometry, grid, speed).emulated)
         if not len(rows):
             return None
-        operators = (PhysicsOperator(self.operator.antenna), self.operator)
+        operators = (self.operator.physics, self.operator)
         return microseconds_per_ddm(
             operators, cases.geometry[np.resize(rows, _TIMED)], grid, speed, repeats=3
         )
