@@ -19,7 +19,8 @@ _UNSEEN = 1  # a second word of seed, which no training's random numbers have
 
 def random_cases(operator: EmulatorOperator, count: int, seed: int, grid_step: float) -> Iterable[Cases]:
     """Made-up cases. Half have an antenna pattern, which the operator is given if it has none."""
-    operator.antenna = patterns = operator.antenna or synthetic_patterns(seed)
+    patterns = operator.antenna or synthetic_patterns(seed)
+    operator.antenna = operator.physics.antenna = patterns
     return (recipe() for recipe in random_recipes(count, (seed, _UNSEEN), CYGNSS_RANGES, grid_step, patterns))
 
 
