@@ -6,6 +6,7 @@ dv/dx and dv/dy in m/s per 100 km. The covariance D B D has those sizes, and the
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -38,15 +39,15 @@ def gradient_growth(settings: BackgroundErrorSettings, functions: StructureFunct
     return ASCAT_GROWTH
 
 
-def error_factor(squared_gradient: np.ndarray, growth: float) -> np.ndarray:
+def error_factor(squared_gradient: np.ndarray, growth: float, scale: float = 1.0) -> np.ndarray:
     """D, from G^2 in (m/s per 100 km)^2."""
-    return np.minimum(np.sqrt(1 + growth**2 * squared_gradient), _LARGEST_FACTOR)
+    return np.minimum(np.sqrt(scale**2 + growth**2 * squared_gradient), _LARGEST_FACTOR * max(scale, 1.0))
 
 
 class FlowDependentErrors:
     """The `BackgroundError` D B D, for any `base` B and one background (2, rows, columns) in m/s.
 
-    `scale` multiplies D, for a B whose size is not that of the errors where the wind has no gradient.
+    With a `scale`, D = sqrt(scale^2 + (growth G)^2).
     """
 
     def __init__(
@@ -57,13 +58,9 @@ class FlowDependentErrors:
         growth: float = ASCAT_GROWTH,
         scale: float = 1.0,
     ) -> None:
-        self.base, self.grid, self.scale = base, grid, float(scale)
-        self._varies = False
-        self.factor = np.broadcast_to(np.float32(scale), grid.shape)
-        """D (rows, columns), times the scale. It is finite everywhere, even where the background is not."""
-        if growth:
-            lattice = Lattice.of(grid, _LATTICE_STEP)
-            self._follow(lattice, _from_field(lattice, background), growth)
+        self.base, self.grid, self._lattice = base, grid, Lattice.of(grid, _LATTICE_STEP)
+        self._squared_gradient = _from_field(self._lattice, background) if growth else None
+        self._resize(growth, scale)
 
     @classmethod
     def from_points(
@@ -77,16 +74,30 @@ class FlowDependentErrors:
         scale: float = 1.0,
     ) -> Self:
         """For a background (2, points) that is known only at points in degrees, such as a swath's cells."""
-        errors, lattice = cls(base, background, grid, 0.0, scale), Lattice.of(grid, _LATTICE_STEP)
+        errors = cls(base, background, grid, 0.0)
         if growth:
-            errors._follow(lattice, _from_points(lattice, latitude, longitude, background), growth)
+            errors._squared_gradient = _from_points(errors._lattice, latitude, longitude, background)
+        errors._resize(growth, scale)
         return errors
 
-    def _follow(self, lattice: Lattice, squared_gradient: np.ndarray, growth: float) -> None:
-        self.factor = lattice.refined(
-            self.scale * error_factor(squared_gradient, float(growth)), smoothly=True
+    def rescaled(self, scale: float, growth_scale: float = 1.0) -> Self:
+        """A copy with this scale, and with the growth multiplied by `growth_scale`."""
+        errors = copy(self)
+        if scale != self.scale or growth_scale != 1:
+            errors._resize(self.growth * growth_scale, scale)
+        return errors
+
+    def _resize(self, growth: float, scale: float) -> None:
+        self.growth, self.scale, self._varies = (
+            float(growth),
+            float(scale),
+            self._squared_gradient is not None,
         )
-        self._varies = True
+        self.factor = np.broadcast_to(np.float32(scale), self.grid.shape)
+        """D (rows, columns). It is finite everywhere, even where the background is not."""
+        if self._squared_gradient is not None:
+            coarse = error_factor(self._squared_gradient, self.growth, self.scale)
+            self.factor = self._lattice.refined(coarse, smoothly=True)
 
     def factor_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """The factor at points in degrees. Off the grid it is that of a wind without a gradient."""

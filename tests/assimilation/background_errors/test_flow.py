@@ -65,9 +65,9 @@ def test_the_covariance_is_symmetric_and_spreads_as_it_multiplies():
 
 
 @pytest.mark.parametrize("growth", [0, 0.2])
-def test_the_scale_multiplies_the_standard_deviation(growth):
+def test_both_scales_together_multiply_the_standard_deviation(growth):
     plain, nodes, weights = flow(cyclone(), growth=growth), np.array([3000, 3001]), np.ones((2, 2))
-    halved = FlowDependentErrors(plain.base, cyclone(), GRID, growth, scale=0.5)
+    halved = plain.rescaled(0.5, 0.5)
     field = np.zeros((2, *GRID.shape), np.float32)
     halved.spread(nodes, weights, field)
     for product in (halved.among(nodes)(weights), field.reshape(2, -1)[:, nodes]):
