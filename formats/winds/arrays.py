@@ -97,7 +97,7 @@ class ArrayScanner:
         every = ArrayReader(layout, chosen, times.time.shape, np.arange(time.size, dtype=np.int32))
         usable = ~np.isnat(time)
         if "SIMULATION_START_DATE" in store.attrs and is_wrf(store):
-            for row in np.flatnonzero(usable & (lead == 0)):
+            for row in np.flatnonzero(usable & (lead == 0)).tolist():
                 usable[row] = not _is_wrf_start(store, layout, every.at(row))
         at = dict(zip(layout.dims, chosen, strict=False))
         member = _labels(store, variable, _ENSEMBLE_NAMES, at, times, _member_of)

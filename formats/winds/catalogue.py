@@ -25,7 +25,7 @@ def scan_inputs(inputs: Sequence[Source], quantities: Sequence[Quantity]) -> Sca
     try:
         polar = _scan(inputs, (SPEED, DIRECTION))
     except InputError as error:
-        polar = Scan((SPEED, DIRECTION), remarks=[str(error)])
+        polar = Scan((SPEED, DIRECTION), remarks=[f"there are no 10 m winds as u and v, and in {error}"])
     if not polar.missing or (not (scan.series or scan.remarks) and (polar.series or polar.remarks)):
         return polar
     return scan

@@ -148,8 +148,8 @@ def _bracket(position: np.ndarray, size: int) -> Bracket:
 def _invert(nodes: np.ndarray, points: np.ndarray, position: np.ndarray) -> None:
     """Move each fractional (row, column) to its point by Newton's method; NaN where it does not settle."""
     for index in range(points.shape[0]):
-        row, column = position[index]
-        position[index] = np.nan
+        row, column = position[index, 0], position[index, 1]
+        position[index, 0] = position[index, 1] = np.nan
         for _ in range(_NEWTON_STEPS):
             down, across = _newton_step(nodes, points[index], row, column)
             row, column = row + down, column + across

@@ -13,14 +13,14 @@ from .units import METRES
 RELEASE_SUFFIX = re.compile(r"_(000[15])$")  # Some ERA5 downloads split u10 into u10_0001 and u10_0005.
 
 _DESCRIPTIONS = ("long_name", "standard_name", "description", "GRIB_shortName", "GRIB_name", "short_name")
-_LEVEL_DESCRIPTIONS = ("level", "level_desc", "Grib2_Level_Desc", "Grib1_Level_Desc")
+_LEVEL_DESCRIPTIONS = ("level", "level_desc", "level_type", "Grib2_Level_Desc", "Grib1_Level_Desc")
 STATISTIC = re.compile(
     r"\b(gusts?|increment|anomaly|tendency|std|stdev|stddev|deviation|spread|variance|uncertainty|percentile"
     r"|probability|max|maximum|minimum|(?<!\d )min|(error|bias)(?! (correct|adjust)))\b"
 )
 _ANOTHER_FIELD = re.compile(
-    r"\b(neutral|stress(?! equivalent)|shear|storm|differences?|correction|divergence|curl|count|number|flag"
-    r"|geostrophic|flux|currents?|drift|waves?|squared?)\b"
+    r"\b(neutral|stress(?! equivalent)|shear|storm|differences?|correction|divergence|curl|count"
+    r"|geostrophic)\b"
 )
 _ANOTHER_LEVEL = re.compile(
     r"\b(sigma|hybrid|isobaric\w*|pressure|tropopause|trop|(?<!surface )layer|pbl|vorticity|altitude|hpa|mb"
@@ -102,14 +102,16 @@ def _other_level(store: Store, variable: Variable, quantity: Quantity, by_name: 
     levels = _levels(store, variable)
     if any(level_index(level, quantity) is not None for level in levels.values()) and not by_name:
         return None
+    words = _all_words(variable, with_name=not by_name)
+    stated = {float(number) for number in _HEIGHT.findall(words)}
     for name, level in levels.items():
         heights = _metres(level)
         if level_index(level, quantity) is not None or _is_surface(level_type, name, heights):
             continue
-        if not by_name or (name in variable.dims and (heights is not None or _is_upper_air(name, level))):
+        aloft = _is_upper_air(name, level) if heights is None else heights.min() > 10
+        if not by_name or (aloft and (name in variable.dims or quantity.height not in stated)):
             return f"on a level of {name}" if heights is None else f"at {heights.flat[0]:g} m"
-    words = _all_words(variable, with_name=not by_name)
-    if stated := {float(number) for number in _HEIGHT.findall(words)}:
+    if stated:
         agrees = quantity.height in stated or (
             by_name and not quantity.component
         )  # Some screens are at 1.5 m.
@@ -137,7 +139,7 @@ def _has_upper_air_name(store: Store, variable: Variable) -> bool:
         "temperature",
     )
     wrf = is_wrf(store) and variable.name in ("U", "V", "wind_east", "wind_north")
-    numbered = re.search(r"(?<![\dL])(50|80|\d{1,2}00|\d50|925|975)(?!\d)", variable.name)
+    numbered = re.search(r"(?<!\d)(50|80|\d{1,2}00|\d50|925|975)(?!\d)", variable.name)
     return ecmwf or wrf or variable.name in ("ua", "va", "ta") or bool(numbered)
 
 

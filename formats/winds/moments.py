@@ -18,7 +18,7 @@ class _Chosen(NamedTuple):
     """The fields of one quantity in order of time: which series each is in, and where."""
 
     series: np.ndarray
-    index: np.ndarray
+    position: np.ndarray
     starts: np.ndarray  # The copies for moment i are those from starts[i] up to starts[i + 1].
 
 
@@ -31,9 +31,9 @@ class Moments:
         groups = [[quantity.name] for quantity in quantities]
         for u, v in vector_pairs(quantities):
             groups[u] = groups[v] = [quantities[u].name, quantities[v].name]
-        best = {}
-        for names in dict.fromkeys(map(tuple, groups)):
-            best |= _best_runs(self._series, names)
+        best: dict[str, tuple[np.ndarray, ...]] = {}
+        for group in dict.fromkeys(map(tuple, groups)):
+            best |= _best_runs(self._series, group)
         columns = [best[quantity.name] for quantity in quantities]
         first = columns[0][0]
         times = first[_starts(first)]
@@ -49,7 +49,7 @@ class Moments:
     def __getitem__(self, position: int) -> Moment:
         def copies(chosen: _Chosen) -> Copies:
             rows = range(chosen.starts[position], chosen.starts[position + 1])
-            found = (Record(self._series[chosen.series[row]], int(chosen.index[row])) for row in rows)
+            found = (Record(self._series[chosen.series[row]], int(chosen.position[row])) for row in rows)
             return tuple(sorted(found, key=lambda record: (record.series.release, record.series.label)))
 
         return tuple(map(copies, self._chosen))

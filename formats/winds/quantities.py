@@ -73,8 +73,8 @@ class Quantity:
         physical = stated * conversion[0] + conversion[1]
         impossible = (physical <= self.limits[0]) | (physical >= self.limits[1])
         distinct, counts = np.unique(stated[impossible], return_counts=True)
-        fills = distinct[np.argsort(counts)[-2:]]
-        if impossible.all():
+        fills = distinct[np.argsort(counts)[-2:]].tolist()
+        if impossible.all():  # A constant field is all fill only if its value is a customary one, like -9999.
             fills = [fill for fill in fills if re.match(r"-?(99|3276|6553|10*\.0)", str(fill))]
         data = ~np.isin(stated, fills)
         if not data.any():
@@ -112,6 +112,7 @@ _COMPONENT_WORDS = {"u": "u|x|east|eastward|zonal", "v": "v|y|north|northward|me
 
 def _words(wanted: str, unwanted: str) -> str:
     """A pattern for any text about wind that has one of some words, and none of others."""
+    unwanted += "|number|flag|flux|currents?|drift|waves?|squared?|advection"
     return rf"(?=.*\bwinds?\b)(?=.*\b({wanted})\b)(?!.*\b({unwanted})\b).*"
 
 

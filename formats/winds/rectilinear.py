@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.jit import inlined, kernel
+from ...core.jit import kernel
 from ...physics.grid import Grid
 from .axes import Axis, Bracket
 from .footprint import Footprint, box
@@ -37,15 +37,16 @@ class Rectilinear(Mesh):
         # Padding with the first field at no weight masks nothing new, and leaves one kernel to compile.
         padding = 3 - len(fields)
         three = (*fields, *[fields[0]] * padding)
-        _regrid(out, three, np.pad(weights, (0, padding)), *_stencil(self, grid))
+        scratch = np.empty(fields[0].shape[1], np.float32), np.empty((2, grid.columns), np.float32)
+        _regrid(out, *three, np.pad(weights, (0, padding)), *_stencil(self, grid), *scratch)
 
 
 @functools.lru_cache(maxsize=4)
-def _stencil(mesh: Rectilinear, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, "_Three"]:
+def _stencil(mesh: Rectilinear, grid: Grid) -> tuple[np.ndarray, ...]:
     """Where a grid's rows and columns fall in a mesh. It is the same for every cycle of a run."""
     rows, columns = mesh._rows.bracket(grid.latitudes), mesh._columns.bracket(grid.longitudes)
     # Unsigned indices spare the kernel its test for negative ones.
-    return *rows, (columns.low.astype(np.uint32), columns.high.astype(np.uint32), columns.weight)
+    return *rows, columns.low.astype(np.uint32), columns.high.astype(np.uint32), columns.weight
 
 
 def bilinear(values: np.ndarray, rows: Bracket, columns: Bracket) -> np.ndarray:
@@ -57,45 +58,42 @@ def bilinear(values: np.ndarray, rows: Bracket, columns: Bracket) -> np.ndarray:
     return below + rows.weight * (above - below)
 
 
-_Three = tuple[np.ndarray, np.ndarray, np.ndarray]
-
-
 @kernel
 def _regrid(
     out: np.ndarray,
-    fields: _Three,
+    first: np.ndarray,
+    second: np.ndarray,
+    third: np.ndarray,
     weights: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     up: np.ndarray,
-    columns: _Three,
+    left: np.ndarray,
+    right: np.ndarray,
+    across: np.ndarray,
+    summed: np.ndarray,
+    spread: np.ndarray,
 ) -> None:
-    """Each source row is summed over time and spread over the columns once, while it is in cache."""
-    summed = np.empty(fields[0].shape[1], np.float32)
-    spread = np.empty((2, out.shape[1]), np.float32)  # Neighbouring rows differ in parity.
-    held = np.full(2, -1)
-    for row in range(out.shape[0]):
-        if np.isnan(up[row]):
-            out[row] = np.nan
-            continue
-        for source in (low[row], high[row]):
-            if held[source % 2] != source:
-                _spread_row(spread[source % 2], summed, fields, weights, source, columns)
-                held[source % 2] = source
-        below, above, weight, target = spread[low[row] % 2], spread[high[row] % 2], up[row], out[row]
-        for column in range(target.size):
-            target[column] = below[column] + weight * (above[column] - below[column])
+    """Each source row is `summed` over time and `spread` over the columns once, while it is in cache.
 
-
-@inlined
-def _spread_row(
-    out: np.ndarray, summed: np.ndarray, fields: _Three, weights: np.ndarray, row: int, columns: _Three
-) -> None:
-    first, second, third = fields[0][row], fields[1][row], fields[2][row]
+    Neighbouring source rows differ in parity, which gives each its place in `spread`. The kernel makes no
+    arrays or slices, because they would triple the time that it takes to compile.
+    """
     a, b, c = weights[0], weights[1], weights[2]
-    for node in range(summed.size):
-        summed[node] = a * first[node] + b * second[node] + c * third[node]
-    left, right, across = columns
-    for column in range(out.size):
-        west = summed[left[column]]
-        out[column] = west + across[column] * (summed[right[column]] - west)
+    even = odd = -1  # the source rows now in `spread`
+    for row in range(out.shape[0]):
+        for side in range(2):
+            source = high[row] if side else low[row]
+            place = source & 1
+            if source == (odd if place else even):
+                continue
+            even, odd = (even, source) if place else (source, odd)
+            for node in range(summed.shape[0]):
+                summed[node] = a * first[source, node] + b * second[source, node] + c * third[source, node]
+            for column in range(out.shape[1]):
+                west = summed[left[column]]
+                spread[place, column] = west + across[column] * (summed[right[column]] - west)
+        below, above, weight = low[row] & 1, high[row] & 1, up[row]  # The weight is NaN outside the mesh.
+        for column in range(out.shape[1]):
+            south = spread[below, column]
+            out[row, column] = south + weight * (spread[above, column] - south)

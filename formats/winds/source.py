@@ -25,7 +25,7 @@ from .records import FieldUsed, Scan
 class FieldSeries:
     """An index of fields, read as they are needed. It pickles without any that it has read.
 
-    Results have one row for each quantity (u, then v, for winds), in SI units. They are quadratic in time
+    Results have one row for each quantity in SI units; winds are always u, then v. They are quadratic in time
     and bilinear in space, and NaN outside the source and beside its masked nodes.
     """
 

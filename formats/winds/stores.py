@@ -101,6 +101,8 @@ class _XarrayVariable(Variable):
         return {name: length for name, length in lengths.items() if isinstance(length, int)}
 
     def _take(self, index: Index) -> Any:
+        if getattr(self._source.dtype, "tz", None):  # NumPy has no time zones.
+            return self._source.to_index().tz_convert(None).to_numpy()[index]
         return values_of(self._source[index])
 
 

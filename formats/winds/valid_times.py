@@ -72,7 +72,10 @@ def _bounds(store: Store, clock: Variable | None, time: xr.Variable) -> np.ndarr
     bounds = clock and store.variables.get(clock.text("bounds") or clock.text("climatology"))
     if not clock or not bounds or math.prod(bounds.shape) != 2 * time.size:
         return None
-    ends = _decoded(bounds, bounds if is_time_units(bounds.text("units")) else clock)
+    try:
+        ends = _decoded(bounds, bounds if is_time_units(bounds.text("units")) else clock)
+    except InputError:  # Only a mean needs them, and it then states no period.
+        return None
     order = [bounds.dims.index(dim) for dim in time.dims if dim in bounds.dims]
     return np.moveaxis(ends, order, range(len(order))).reshape(*time.shape, 2)
 

@@ -65,6 +65,9 @@ def grib_fields(names, values=None, edition=2, **keys):
         (marked(long_name="wind at 100 m"), "at 100 m"),
         (marked(long_name="wind at 10 hPa"), "hpa"),
         (era5().expand_dims(pressure_level=[850]), "level of pressure_level"),
+        (era5().assign_coords(height=((), 100.0, {"units": "m"})), "at 100 m"),
+        (era5().assign_coords(hybrid=137), "level of hybrid"),
+        (era5(names=("UGRD_P0_L100_GLL0", "VGRD_P0_L100_GLL0")), "upper-air"),
         (compass().assign_coords(model_level_number=1), "level of model_level_number"),
         (compass().expand_dims(pfull=[998.0]), "level of pfull"),
         (compass(("ULML", "VLML")), "ulml"),
@@ -113,6 +116,7 @@ def test_a_short_mean_counts_at_its_middle(tmp_path):
         compass(GRIB_typeOfLevel="surface").assign_coords(surface=0.0),
         compass().expand_dims(zlev=[0.01]).assign_coords(zlev=("zlev", [0.01], {"units": "km"})),
         era5().assign_coords(heightAboveGround=((), 2.0, {"units": "m"})),
+        marked(long_name="10 metre wind").assign_coords(isobaricInhPa=850.0),
         era5(names=("x_wind_10m", "y_wind_10m")),
         era5(names=("10m_u_component_of_wind", "10m_v_component_of_wind")),
         era5(names=("wind_u_component_10m", "wind_v_component_10m")),
@@ -168,6 +172,12 @@ def test_units_of_something_else(units):
 def test_time_zones(tmp_path, values, units):
     path = saved(era5().assign_coords(time=("time", values, {"units": units})), tmp_path / "w.nc")
     np.testing.assert_array_equal(open_winds(path).times, at([0, 1, 2]))
+
+
+def test_a_pandas_time_zone():
+    dataset = era5()
+    local = dataset.indexes["time"].tz_localize("UTC").tz_convert("Asia/Tokyo")
+    assert_true_wind(open_winds(dataset.assign_coords(time=local)))
 
 
 def polar(turn=0, scale=1, **attributes):
