@@ -7,7 +7,9 @@ from typing import Any
 
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import _FunctionCompiler
 from numba.core.registry import CPUDispatcher
 
 from .kernel_cache import KernelCache
@@ -35,6 +37,11 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return _Helper(function)
 
 
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether a kernel has a cache on disk, and is not yet in it."""
+    return isinstance(compiled._cache, KernelCache) and not compiled._cache.is_filled()
+
+
 class _Function(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Otherwise numba compiles the function again for each constant that it is called with.
@@ -53,15 +60,22 @@ class _Helper(_Function):
 class _Kernel(_Function):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, targetoptions=dict(_OPTIONS))
+        self._compiler = _Compiler(function, self.targetdescr, self.targetoptions, {}, Compiler)
         with suppress(RuntimeError):  # Neither the package folder nor the user's cache folder is writable.
             self._cache = KernelCache(function)
 
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, ExitStack() as until_saved:
             self._cache.until_saved = until_saved
-            self.targetctx.refresh()  # The first time, this builds numba's run-time library in the usual way.
-            with _economically(self.targetctx.codegen()):
-                return super().compile(sig)
+            return super().compile(sig)
+
+
+class _Compiler(_FunctionCompiler):
+    def compile(self, args: Any, return_type: Any) -> Any:
+        context = self.targetdescr.target_context
+        context.refresh()  # What this builds the first time is numba's own, and must be built in its way.
+        with _economically(context.codegen()):
+            return super().compile(args, return_type)
 
 
 @contextmanager
@@ -90,6 +104,11 @@ class _Library(JITCodeLibrary):
 
     _callable = False
 
+    def _set_compiled_object(self, value: bytes) -> None:
+        """This is how a kernel that another calls arrives from the cache."""
+        super()._set_compiled_object(value)
+        self._callable = True
+
     def get_pointer_to_function(self, name: str) -> int:
         if not self._finalized:
             self._callable = any(function.name == name for function in self._final_module.functions)
@@ -98,11 +117,6 @@ class _Library(JITCodeLibrary):
     @property
     def codegen(self) -> Any:
         return self._codegen if self._callable else _NoMachineCode(self._codegen)
-
-    def _set_compiled_object(self, value: bytes) -> None:
-        """This is how a kernel arrives from the cache."""
-        super()._set_compiled_object(value)
-        self._callable = True
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import logging
+import pickle
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
@@ -13,11 +14,14 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.cpython import hashing  # noqa: F401  It defines symbols that a cached kernel may be linked to.
 
 logger = logging.getLogger("ddmvar.compiling")
 
 # These shape the machine code of every kernel in ways that following a kernel's names would not find.
 _COMPILER_FILES = ("jit.py", "simd.py")
+_DAMAGE = (OSError, EOFError, pickle.UnpicklingError)  # of a file that a crash cut short
 _LONGEST_WAIT = 120  # seconds, for another process; one that was suspended must not hold up the rest
 _NOTICE_LIFE = 60  # seconds without compiling, after which the notice is given again
 
@@ -29,15 +33,43 @@ class KernelCache(FunctionCache):
     """Set by the dispatcher, which closes it once the kernel is loaded, or compiled and saved."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The kernel, or None if the caller is to compile it."""
+        # Numba would first import its whole compiler, which costs every process half a second.
+        rtsys.initialize(target_context)
         self._cache_file._source_stamp = fingerprint(self._py_func)
-        if (found := super().load_overload(sig, target_context)) is None:
+        if (found := self._read(sig, target_context)) is None:
             self._take_turn()
-            if (found := super().load_overload(sig, target_context)) is None:
-                _announce()
+            if (found := self._read(sig, target_context)) is None:
+                announce()
         return found
+
+    def is_filled(self) -> bool:
+        """Whether today's code has been compiled, for any types of arguments."""
+        self._cache_file._source_stamp = fingerprint(self._py_func)
+        return bool(self._index())
+
+    def _index(self) -> dict[Any, Any]:
+        with suppress(*_DAMAGE):
+            return self._cache_file._load_index()
+        self._discard()
+        return {}
+
+    def _read(self, sig: Any, target_context: Any) -> Any:
+        with suppress(*_DAMAGE):
+            return self._load_overload(sig, target_context)
+        self._discard()
+        return None
+
+    def _discard(self) -> None:
+        with suppress(OSError):
+            self.flush()
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # A full disk costs the next run its time, and this run nothing.
+            if not self._index():
+                # Numba writes the new index first, which would for a moment point at the old machine code.
+                for old in Path(self.cache_path).glob(f"{self._impl.filename_base}.*.nbc"):
+                    old.unlink()
             super().save_overload(sig, data)
 
     def _take_turn(self) -> None:
@@ -50,15 +82,16 @@ class KernelCache(FunctionCache):
             self.until_saved.enter_context(FileLock(path, _LONGEST_WAIT))
 
 
-def _announce() -> None:
-    """Say what is happening, once among all the processes that share the cache."""
+def announce() -> bool:
+    """Say what is happening, once among all the processes that share the cache. True if it was said now."""
     with suppress(OSError, RuntimeError):
-        marker = Path(FunctionCache(_announce).cache_path, "compiling")
+        marker = Path(FunctionCache(announce).cache_path, "compiling")
         recent = marker.exists() and time.time() - marker.stat().st_mtime < _NOTICE_LIFE
         marker.touch()
         if recent:
-            return
+            return False
     logger.warning("Compiling ddmvar's kernels for this processor. It takes some seconds, and is done once.")
+    return True
 
 
 def fingerprint(function: Callable[..., Any]) -> str:

@@ -218,19 +218,54 @@ def _runs(builder: Any, start: Any, positions: Any, length: int) -> list[Any]:
     return [builder.load(builder.bitcast(address, run), align=4) for address in addresses]
 
 
+def _chain(builder: Any, fours: list[Any]) -> Any:
+    return _join(builder, _join(builder, *fours[:2]), _join(builder, *fours[2:]))
+
+
+def _mix(builder: Any, x: Any, y: Any, *order: int) -> Any:
+    """The same shuffle in every group of four lanes. Shuffles that stay within 128 bits are cheap."""
+    return _shuffle(builder, x, y, (group + lane for group in range(0, LANES, 4) for lane in order))
+
+
+def _transpose(context: Any, builder: Any, vectors: list[Any]) -> Any:
+    """Transpose the 4 x 4 block that four vectors have in each group of four lanes."""
+    pairs = (vectors[:2], vectors[2:])
+    halves = [[_mix(builder, x, y, n, n + LANES, n + 1, n + 1 + LANES) for x, y in pairs] for n in (0, 2)]
+    result = [_mix(builder, x, y, n, n + 1, n + LANES, n + 1 + LANES) for x, y in halves for n in (0, 2)]
+    return context.make_tuple(builder, _FOUR_VECTORS, result)
+
+
 def _transposed(context: Any, builder: Any, fours: list[Any]) -> Any:
-    """Four vectors from four values for each lane, by shuffles that stay within 128 bits, which are cheap."""
+    """Four vectors from four values for each lane."""
+    return _transpose(context, builder, [_chain(builder, fours[n::4]) for n in range(4)])
 
-    def mix(x: Any, y: Any, *order: int) -> Any:
-        return _shuffle(builder, x, y, (group + lane for group in range(0, LANES, 4) for lane in order))
 
-    a, b, c, d = (
-        _join(builder, _join(builder, fours[n], fours[n + 4]), _join(builder, fours[n + 8], fours[n + 12]))
-        for n in range(4)
-    )
-    halves = [[mix(x, y, n, n + LANES, n + 1, n + 1 + LANES) for x, y in ((a, b), (c, d))] for n in (0, 2)]
-    vectors = [mix(x, y, n, n + 1, n + LANES, n + 1 + LANES) for x, y in halves for n in (0, 2)]
-    return context.make_tuple(builder, _FOUR_VECTORS, vectors)
+@intrinsic
+def by_lane(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four vectors in which lane n of a, b, c and d lie together: in vector n % 4, from lane n - n % 4 on."""
+    return _FOUR_VECTORS(a, b, c, d), lambda context, builder, _, values: _transpose(context, builder, values)
+
+
+@intrinsic
+def load_fours(typing: Any, array: Any, offset: Any, steps: Any) -> Any:
+    """Four runs of four values, each from a flat offset plus one of a tuple of four steps."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start, run = _address(context, builder, signature, values), ir.VectorType(ir.FloatType(), 4)
+        addresses = (builder.gep(start, [step]) for step in cgutils.unpack_tuple(builder, values[2], 4))
+        return _chain(
+            builder, [builder.load(builder.bitcast(a, run.as_pointer()), align=4) for a in addresses]
+        )
+
+    return _lanes(array, offset, types.UniTuple(types.intp, 4)), generate
+
+
+def _sum_fours(builder: Any, x: Any) -> Any:
+    pairs = builder.fadd(x, _mix(builder, x, x, 1, 0, 3, 2))
+    return builder.fadd(pairs, _mix(builder, pairs, pairs, 2, 3, 0, 1))
+
+
+sum_fours = _unary(_sum_fours)  # Each lane gets the sum of its group of four.
 
 
 @intrinsic

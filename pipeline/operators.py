@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
+from ..emulator import precompile
 from ..emulator.operator import EmulatorOperator
 from ..formats.slope_table import read_slope_law
 from ..physics.antenna import AntennaPatterns
@@ -17,7 +18,9 @@ from ..physics.slope_law import KATZBERG, SlopeLaw
 
 
 def make_operator(settings: Settings) -> DdmOperator:
-    return make_physics(settings) if settings.operator == "physics" else make_emulator(settings)
+    operator = make_physics(settings) if settings.operator == "physics" else make_emulator(settings)
+    precompile.start(settings.operator)
+    return operator
 
 
 def make_physics(settings: OperatorSettings) -> PhysicsOperator:

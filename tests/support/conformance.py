@@ -52,7 +52,7 @@ class Conformance:
         summed = np.add.reduceat(products, linear.footprints.offsets[:-1])
         assert relative_error(summed, linear.tangent(change)).max() < 1e-4
 
-    @pytest.mark.parametrize("sums", [1, 5, 18])
+    @pytest.mark.parametrize("sums", [1, 3, 5, 18])
     def test_adjoint_is_the_transposed_jacobian(self, linear, sums):
         weights = np.random.default_rng(4).normal(size=(24, sums, 17, 11)) * 1e17
         owner = np.repeat(np.arange(24), np.diff(linear.footprints.offsets))
