@@ -1,5 +1,6 @@
 """From settings files and flags to the operator and the error models that they name."""
 
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -68,12 +69,8 @@ def named_files(settings: Settings) -> list[Path]:
 
 def files_by_setting(settings: Settings) -> dict[str, Path]:
     """The same, by the dotted name of their setting."""
-    files = {}
-    for *section, key in _FILE_KEYS:
-        value = getattr(getattr(settings, section[0]) if section else settings, key, None)
-        if isinstance(value, Path):
-            files[".".join([*section, key])] = value
-    return files
+    values = {key: attrgetter(key)(settings) for key in map(".".join, _FILE_KEYS)}
+    return {key: value for key, value in values.items() if isinstance(value, Path)}
 
 
 def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = None) -> Method:

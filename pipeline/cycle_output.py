@@ -15,7 +15,6 @@ from ..formats.level1.flags import count_flags
 from ..formats.products.gridded import write_analysis
 from ..formats.products.run_folder import analysis_path, tracks_path
 from ..formats.products.tracks import write_tracks
-from ..physics.operator import PhysicsOperator
 from .operator_record import operator_attributes, operator_codes, operator_names
 from .stream import Cycle, CycleStream
 
@@ -75,9 +74,8 @@ def _columns(method: Method, cycle: Cycle, analysis: Analysis) -> dict[str, np.n
 
 
 def _audit(method: Method, cycle: Cycle) -> np.ndarray:
-    physics = getattr(method.operator, "physics", None) or PhysicsOperator(
-        getattr(method.operator, "antenna", None)
-    )
+    if (physics := getattr(method.operator, "physics", None)) is None:  # Only an emulator has one to match.
+        return np.full(len(cycle.screened.records), np.nan, np.float32)
     seed = abs(int(cycle.centre.astype("datetime64[s]").astype(np.int64)))
     return audit(cycle.screened, physics, method.grid, cycle.background, method.settings.audit_share, seed)
 

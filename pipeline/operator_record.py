@@ -27,7 +27,7 @@ def operator_codes(operator: DdmOperator, served: np.ndarray) -> np.ndarray:
 
 def operator_attributes(operator: DdmOperator) -> dict[str, str]:
     """Its name, and the hashes of its model and of whatever else it was built from."""
-    hashes = {"model_hash": getattr(operator, "model_hash", "none")} | getattr(operator, "provenance", {})
+    hashes = {"model_hash": getattr(operator, "model_hash", "none")} | operator.provenance
     return {"operator": operator.name} | {
         key.replace("_hash", "_sha256"): each for key, each in hashes.items()
     }

@@ -86,7 +86,7 @@ class Level1Walk:
 
 def waves_for(operator: DdmOperator, winds: WindSource) -> WindSource | None:
     """The background if the operator's slope law takes a wave height. Otherwise waves are not read."""
-    return winds if getattr(operator, "uses_waves", False) else None
+    return winds if operator.uses_waves else None
 
 
 def cycle_length(settings: Settings) -> np.timedelta64:

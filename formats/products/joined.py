@@ -1,22 +1,19 @@
 """The cycle files of a run as one lazy xarray Dataset.
 
-`open_mfdataset` would not do. It keeps files open outside our lock on netCDF, which crashes beside other
-threads, and cycles that were written at different times differ in their columns and lists of Level 1 files.
+`open_mfdataset` would not do. It keeps files open that a later run may replace, and cycles that were written
+at different times differ in their columns and in their lists of Level 1 files.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xarray.core import indexing
 
 from ...core.exceptions import InputError
-from ..files.containers import NETCDF_LOCK
 from .run_folder import reading_cycle_file, values_of
 from .tracks import SOURCE_FILES, missing_value
 
@@ -37,7 +34,7 @@ class _Parts:
     def read(self, part: int, name: str, key: tuple[slice, ...]) -> np.ndarray | None:
         """None if that file lacks the variable."""
         path = self.paths[part]
-        with _reading(path, self.kind) as file:
+        with reading_cycle_file(path, self.kind) as file:
             rows = len(file.dimensions[_JOINED_ALONG[self.kind]])
             if rows != self.edges[part + 1] - self.edges[part] or _listed(file) != self.source_files[part]:
                 raise InputError(f"{path} was written again after its run was opened; open the run again")
@@ -86,7 +83,7 @@ def open_joined(paths: Sequence[Path], kind: str, keeps_folder: object, *, chunk
     axes: dict[str, np.ndarray] = {}
     sizes, listed, headers, times = [], [], [], []
     for path in paths:
-        with _reading(path, kind) as file:
+        with reading_cycle_file(path, kind) as file:
             sizes.append(len(file.dimensions[dimension]))
             listed.append(_listed(file))
             headers.append(file.__dict__)
@@ -113,13 +110,6 @@ def open_joined(paths: Sequence[Path], kind: str, keeps_folder: object, *, chunk
     # Naming the chunks spares Dask the pickling of every array to find a name.
     token = f"{kind}-{id(parts)}-{hash(tuple((path, path.stat().st_mtime_ns) for path in paths))}"
     return joined.chunk({dimension: tuple(filter(None, sizes)) or (0,)}, token=token)
-
-
-@contextmanager
-def _reading(path: Path, kind: str) -> Iterator[Any]:
-    """Under xarray's lock too, since Dask reads chunks in some threads while `to_netcdf` writes in others."""
-    with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, reading_cycle_file(path, kind) as file:
-        yield file
 
 
 def _listed(file: Any) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from level2_files import write_track
-from scenes import assert_same_run
+from scenes import REGION, assert_same_run
 
 import ddmvar
 from ddmvar.assimilation import settings
@@ -20,7 +20,8 @@ from ddmvar.formats.level1.reader import GranuleReader
 from ddmvar.formats.products.run_folder import cycle_files, locked
 from ddmvar.pipeline import cycle_output
 
-OPTIONS = {"operator": "physics", "cycle_minutes": 5, "grid_step": 0.25}
+# With a region, planning reads no records, so an injected read error always falls on a cycle.
+OPTIONS = {"operator": "physics", "cycle_minutes": 5, "grid_step": 0.25, "region": REGION}
 MIDDLE, LATE = "2021-01-21T01:20", np.datetime64("2021-01-21T01:30")
 
 
