@@ -1,46 +1,27 @@
-"""The analysis of one cycle, joint or sequential."""
+"""The analysis of one cycle."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
-from ..physics.footprints import Footprints
-from ..physics.frames import local_frames
-from ..physics.grid import Grid
-from ..physics.protocol import DdmOperator
-from .background_errors.constraints import ConstraintErrors
-from .interfaces import BackgroundError, ObservationTerm
-from .observation_errors.bins import DdmErrors
+from .background_errors.flow import FlowDependentErrors
+from .diagnostics.innovations import map_diagnostics
+from .diagnostics.stated_errors import ExplainedShare, speed_error
+from .interfaces import Coverage, ObservationTerm
+from .method import Analysis, Method
+from .observation_errors.along_track import rescaled_factor
 from .quality.screening import Screened, wind_speed
-from .scheduling import waves
-from .settings import Settings, SolverSettings
-from .solver import Outcome, minimise
+from .sequential import sequentially
+from .solver import Solution, minimise
 from .terms.ddms import DdmObservations, DdmTerm
+from .terms.features import Features
+from .terms.superobservations import SuperobservationTerm
+from .terms.winds import first_guess_checked, wind_coverages
 
-
-@dataclass(frozen=True)
-class Method:
-    """What stays the same from cycle to cycle."""
-
-    settings: Settings
-    grid: Grid
-    operator: DdmOperator
-    ddm_errors: DdmErrors
-    background_errors: BackgroundError
-
-
-@dataclass(frozen=True)
-class Analysis:
-    increment: np.ndarray  # (2, rows, columns), float32, m/s
-    scales: np.ndarray  # of each track, as solved for
-    outcome: Outcome
-    other_observations: dict[str, int]  # how many of each kind but DDMs were used
-    columns: dict[str, np.ndarray] = field(default_factory=dict)  # further results, one value a record
-    fields: dict[str, np.ndarray] = field(default_factory=dict)  # further results, (rows, columns)
-    diagnostics: dict[str, Any] = field(default_factory=dict)  # of the innovations, as JSON can hold them
+__all__ = ["Analysis", "Method", "analyse"]
 
 
 def analyse(
@@ -52,66 +33,147 @@ def analyse(
     other_terms: Sequence[ObservationTerm] = (),
 ) -> Analysis:
     """Analyse a background (2, rows, columns), given the track of each record and the scale of each track."""
-    settings = method.settings
+    settings, flow = method.settings, method.errors_of(background)
     if not settings.ddm.bias_correction:
         scales = np.where(np.isnan(scales), np.nan, 1.0)
+    term = _superobservation_term(method, background, screened, flow)
+    sizes = (
+        (term.sizes.background_scale, term.sizes.growth_scale)
+        if term
+        else (settings.background_error.scale or 1.0, 1.0)
+    )
+    errors = _rescaled(flow, *sizes)
+    others = (
+        first_guess_checked(other_terms, background, errors, method.speed_covariance) if other_terms else []
+    )
+    if settings.ddm.along_track:
+        analysis = _along_tracks(method, background, errors, screened, track, scales, term, others)
+    else:
+        analysis = _map_by_map(method, background, errors, screened, track, scales, others)
+    used, rejected = Counter[str](), Counter[str]()
+    for other in others:
+        used[other.name] += other.count
+        rejected[other.name] += getattr(other, "rejected", 0)
+    return replace(analysis, other_observations=dict(used), rejected_observations=dict(rejected))
+
+
+def _superobservation_term(
+    method: Method, background: np.ndarray, screened: Screened, flow: FlowDependentErrors
+) -> SuperobservationTerm | None:
+    if not (means := screened.superobservations):
+        return None
+    settings, speed = method.settings, wind_speed(background)
+    features = Features.of(means, method.operator, method.ddm_errors, method.grid, speed, settings.ddm)
+    factor, law = flow.factor_at(means.latitude, means.longitude), method.operator.slope_law
+    return SuperobservationTerm(
+        means, features, speed.take(features.nodes), factor, method.speed_covariance, law, settings
+    )
+
+
+def _rescaled(flow: FlowDependentErrors, scale: float, growth_scale: float) -> FlowDependentErrors:
+    if scale == growth_scale == 1:
+        return flow
+    errors = copy(flow)
+    errors.scale, errors.factor = scale, rescaled_factor(flow.factor, scale, growth_scale)
+    return errors
+
+
+def _solved(
+    method: Method, background: np.ndarray, errors: FlowDependentErrors, terms: Sequence[ObservationTerm]
+) -> tuple[Solution, np.ndarray]:
+    """With the increment on the whole grid."""
+    solution, increment = (
+        minimise(background, errors, terms, method.settings.solver),
+        np.zeros(background.shape, np.float32),
+    )
+    if len(solution.nodes):
+        errors.spread(solution.nodes, solution.weights, increment)
+    return solution, increment
+
+
+def _along_tracks(
+    method: Method,
+    background: np.ndarray,
+    errors: FlowDependentErrors,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    term: SuperobservationTerm | None,
+    others: list[ObservationTerm],
+) -> Analysis:
+    solution, increment = _solved(method, background, errors, [*others, term] if term else others)
+    count, rows = len(screened.records), screened.accepted
+    columns = {
+        "power_factor": np.full(count, np.nan, np.float32),
+        "superobservation": np.full(count, -1, np.int32),
+        "misfit": np.full(count, np.nan, np.float32) if screened.misfit is None else screened.misfit,
+    }
+    diagnostics = {}
+    if term:
+        wind = background.reshape(2, -1).take(term.nodes, axis=1) + increment.reshape(2, -1).take(
+            term.nodes, axis=1
+        )
+        calibration, factor = (each[screened.map_of] for each in term.power_factors(wind))
+        columns["power_factor"][rows], columns["superobservation"][rows] = factor, screened.map_of
+        sums, counts = (np.bincount(track[rows], weights, len(scales)) for weights in (calibration, None))
+        scales = np.where(counts > 0, sums / np.maximum(counts, 1), scales)
+        diagnostics = term.diagnostics() | map_diagnostics(columns["misfit"][rows])
+    analysis = Analysis(increment, scales, solution.outcome, {}, {}, columns, {}, diagnostics, errors)
+    if not method.settings.stated_errors:
+        return analysis
+    coverages = wind_coverages(others, errors, method.speed_covariance) + ([term.coverage()] if term else [])
+    return _with_stated_errors(analysis, method, errors, screened, coverages)
+
+
+def _with_stated_errors(
+    analysis: Analysis,
+    method: Method,
+    errors: FlowDependentErrors,
+    screened: Screened,
+    coverages: list[Coverage],
+) -> Analysis:
+    covariance, place = method.speed_covariance, (screened.records.latitude, screened.records.longitude)
+    share = ExplainedShare(coverages, covariance, method.grid)
+    factor = np.where(np.isnan(screened.background[0]), np.nan, errors.factor_at(*place))
+    columns = {
+        "background_speed_error": speed_error(np.zeros(()), factor, covariance),
+        "analysis_speed_error": speed_error(share.at(*place), factor, covariance),
+    }
+    fields = {}
+    if method.settings.grids:
+        fields = {
+            "speed_error": speed_error(share.on_grid(), errors.factor, covariance),
+            "observed": share.observed(),
+        }
+    return replace(analysis, columns=analysis.columns | columns, fields=fields, explained=share)
+
+
+def _map_by_map(
+    method: Method,
+    background: np.ndarray,
+    errors: FlowDependentErrors,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    others: list[ObservationTerm],
+) -> Analysis:
+    """The presets `joint` and `paper`, in which every DDM's errors are its own."""
+    settings = method.settings
     ddms = DdmObservations.of(screened, track, scales, settings.ddm)
-    increment, counts = np.zeros(background.shape, np.float32), dict[str, int]()
-    for term in other_terms:
-        counts[term.name] = counts.get(term.name, 0) + term.count
     if settings.solver.scheme == "sequential" and len(ddms):
         in_time_order = ddms[np.argsort(screened.records.time[screened.accepted], kind="stable")]
-        outcome = _sequentially(method, background, in_time_order, other_terms, increment)
-        return Analysis(increment, scales, outcome, counts)
+        increment = np.zeros(background.shape, np.float32)
+        return Analysis(
+            increment, scales, sequentially(method, background, in_time_order, others, increment), {}
+        )
 
-    terms = list(other_terms)
-    solve_scales = len(ddms) and settings.ddm.bias_correction and settings.ddm.track_scale_error
+    terms, variance = list(others), None
     if len(ddms):
-        variance = np.full(len(scales), settings.ddm.track_scale_error**2) if solve_scales else None
+        if settings.ddm.bias_correction and settings.ddm.track_scale_error:
+            variance = np.full(len(scales), settings.ddm.track_scale_error**2)
         terms.append(
             DdmTerm(ddms, method.operator, method.ddm_errors, method.grid, wind_speed(background), variance)
         )
-    solution = minimise(background, method.background_errors, terms, settings.solver)
-    if len(solution.nodes):
-        method.background_errors.spread(solution.nodes, solution.weights, increment)
-    solved = scales * np.exp(solution.parameters[-1]) if solve_scales else scales
-    return Analysis(increment, solved, solution.outcome, counts)
-
-
-def _sequentially(
-    method: Method,
-    background: np.ndarray,
-    ddms: DdmObservations,
-    other_terms: Sequence[ObservationTerm],
-    increment: np.ndarray,
-) -> Outcome:
-    """The paper's scheme: each DDM's analysis is the next one's background. Other kinds come first."""
-    errors = method.background_errors
-    assert isinstance(errors, ConstraintErrors), "the settings allow no other model here"
-    wind, speed = background.copy(), wind_speed(background)
-
-    def update(terms: Sequence[ObservationTerm], stopping: SolverSettings) -> Outcome:
-        solution = minimise(wind, errors, terms, stopping)
-        errors.spread(solution.nodes, solution.weights, wind)
-        return solution.outcome
-
-    outcomes = [update(other_terms, SolverSettings())] if other_terms else []
-    for wave in waves(Footprints.of(local_frames(ddms.geometry), method.grid), errors.reach):
-        term = DdmTerm(ddms[wave], method.operator, method.ddm_errors, method.grid, speed)
-        outcomes.append(update([term], method.settings.solver))
-    np.subtract(wind, background, out=increment, where=np.isfinite(background))
-    return _combined(outcomes)
-
-
-def _combined(outcomes: Sequence[Outcome]) -> Outcome:
-    """Summed costs, the largest counts, and the most common stop."""
-    initial, final = Counter[str](), Counter[str]()
-    for outcome in outcomes:
-        initial.update(outcome.initial_costs)
-        final.update(outcome.final_costs)
-    stop = Counter(outcome.stop for outcome in outcomes).most_common(1)[0][0]
-    unconverged = sum(outcome.unconverged for outcome in outcomes)
-    iterations, evaluations = np.max(
-        [(outcome.iterations, outcome.evaluations) for outcome in outcomes], axis=0
-    )
-    return Outcome(dict(initial), dict(final), int(iterations), int(evaluations), stop, unconverged)
+    solution, increment = _solved(method, background, errors, terms)
+    solved = scales if variance is None else scales * np.exp(solution.parameters[-1])
+    return Analysis(increment, solved, solution.outcome, {})

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Mapping
 from datetime import datetime
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -20,32 +21,9 @@ from ..core.regions import parse_region
 from ..core.settings import Count, NotNegative, Number, Positive, Section, Share
 from ..core.times import parse_time
 from ..physics.settings import OperatorSettings
+from .presets import DDM_WEIGHTS, METHOD_VERSION, PAPER_CONSTRAINTS, preset_layers, saved_by_release_0_1  # noqa: F401
 
-FORMAT_VERSION = 1
-METHOD_VERSION = {"default": 2, "joint": 1, "paper": 1}
-"""By preset. It rises whenever the same settings and inputs would give other winds."""
-
-# The paper's are the best of its Figure 6. The others lie a little below the best on simulated data.
-DDM_WEIGHTS = {
-    "paper": {"scale": 1 / 4, "model-diagonal": 1 / 16, "model": 1.0},
-    "default": {"scale": 0.75, "model-diagonal": 0.75, "model": 12.0},
-}
-_JOINT = {
-    "background_error": {"gradient_growth": 0.0},
-    "scatterometer": {"first_guess_limit": 0.0},
-    "level2": {"first_guess_limit": 0.0},
-}
-_PAPER = {
-    "ddm": {"bins_from": "observation", "track_scale_error": 0.0},
-    "solver": {
-        "scheme": "sequential",
-        "gradient_tolerance": 1e-6,
-        "step_tolerance": 1e-6,
-        "step_norm": "max",
-        "max_iterations": 30,
-        "max_evaluations": 50,
-    },
-}
+FORMAT_VERSION = 2
 
 
 def _utc(value: Any) -> datetime:
@@ -58,16 +36,28 @@ Time = Annotated[datetime, BeforeValidator(_utc)]
 Region = Annotated[tuple[float, float, float, float], BeforeValidator(parse_region)]
 
 
-class QcSettings(Section):
-    """The tests of the paper's Table 1."""
+def _setting(default: Any, description: str) -> Any:
+    return Field(default, description=description)
 
-    quality_flags: bool = True
-    min_snr: Number = 3.0  # dB
-    max_incidence: Positive = 60.0  # degrees
-    min_wind: NotNegative = 2.0  # m/s
-    max_wind: Positive = 35.0
-    max_power_difference: Positive = 1.0
-    min_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.9
+
+class QcSettings(Section):
+    """Which DDMs are used."""
+
+    quality_flags: bool = _setting(True, "Reject DDMs on their Level 1 flags.")
+    flag_rule: Literal["mission", "any"] = _setting(
+        "mission",
+        "`mission` rejects on the poor-quality bit and near land; `any` on every flag, as the paper does.",
+    )
+    min_snr: Number = _setting(0.8, "Least signal-to-noise ratio, in dB.")
+    max_incidence: Positive = _setting(65.0, "Largest incidence angle, in degrees.")
+    min_wind: NotNegative = _setting(2.0, "Least background speed at the specular point, in m/s.")
+    max_wind: Positive = _setting(80.0, "Largest background speed at the specular point, in m/s.")
+    max_power_difference: Positive = _setting(
+        1.0, "Largest relative departure of a DDM's power; 1 allows a factor of two."
+    )
+    min_correlation: Annotated[Number, Field(ge=-1, le=1)] = _setting(
+        0.9, "Least correlation of the measured with the modelled bins."
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -77,16 +67,48 @@ class QcSettings(Section):
 
 
 class DdmSettings(Section):
-    """Which bins are used, and how far they are trusted."""
+    """Which bins are used, and how far they are trusted. Sizes that are left unset are estimated."""
 
-    weight: Positive = DDM_WEIGHTS["default"]["scale"]  # in the paper's units, at 1 Hz
-    error_model: Literal["scale", "model-diagonal", "model"] = "scale"
-    relative_error: Positive = 0.1
-    coefficients: Path | None = None
-    bins_from: Literal["model", "observation"] = "model"
-    bin_threshold: Annotated[Number, Field(gt=0, lt=1)] = 0.1  # of the peak
-    bias_correction: bool = True
-    track_scale_error: NotNegative = 0.04  # relative, after bias correction; 0 keeps the scale fixed
+    weight: Positive = _setting(
+        1.0, "A factor on the cost of the DDMs. In `joint` and `paper` it is the paper's weight, for 1 Hz."
+    )
+    error_model: Literal["scale", "model-diagonal", "model"] = _setting(
+        "scale", "The error covariance of one map's bins."
+    )
+    relative_error: Positive = _setting(0.1, "Speckle in each bin at 1 Hz, as a share of its power.")
+    coefficients: Path | None = _setting(
+        None, "The file that the error models `model` and `model-diagonal` need."
+    )
+    bins_from: Literal["model", "observation"] = _setting(
+        "model", "Which map picks the informative bins and sets their errors."
+    )
+    bin_threshold: Annotated[Number, Field(gt=0, lt=1)] = _setting(
+        0.1, "Bins above this share of the peak are informative."
+    )
+    bias_correction: bool = _setting(
+        True, "`false` takes the power as calibrated: no offsets, drifts or steps."
+    )
+    track_scale_error: NotNegative | None = _setting(
+        None,
+        "If set, each track's scale stays within this relative error of its mean ratio of measured to "
+        "modelled power.",
+    )
+    along_track: bool = _setting(
+        True, "Average DDMs into superobservations whose errors are correlated along the track."
+    )
+    averaging_seconds: Annotated[Number, Field(ge=0, le=20)] | None = _setting(
+        None,
+        "Length of a superobservation; 0 keeps every DDM apart. Unset, it follows the grid: 4 s at 0.125 "
+        "degrees.",
+    )
+    sea_state_error: NotNegative | None = _setting(None, "Relative error in power from the state of the sea.")
+    sea_state_length_km: Annotated[Number, Field(ge=10)] | None = _setting(
+        None, "The distance over which it is correlated."
+    )
+    calibration_error: NotNegative | None = _setting(
+        None, "Relative error in a track's power, about the offset that all tracks share."
+    )
+    calibration_drift: NotNegative | None = _setting(None, "How much that error changes in 1,000 km.")
 
     @model_validator(mode="after")
     def _has_coefficients(self) -> Self:
@@ -98,21 +120,30 @@ class DdmSettings(Section):
 
 
 class BackgroundErrorSettings(Section):
-    """The paper's constraint weights, or structure functions."""
+    """The covariance B. The default weights give the correlations of ASCAT minus ECMWF, and 0.83 m/s."""
 
-    model: Literal["constraints", "gaussian", "fitted"] = "constraints"
-    background_weight: Positive = 4.0
-    laplacian_weight: NotNegative = 100.0
-    divergence_weight: NotNegative = 200.0
-    vorticity_weight: NotNegative = 400.0
-    standard_deviation: Positive = 1.0  # m/s per component
-    stream_length_km: Positive = 200.0
-    potential_length_km: Positive = 200.0
-    divergent_share: Share = 0.5
-    functions: Path | None = None
-    # Errors grow by sqrt(1 + (this x G)^2) for a gradient G of the background's wind in m/s per 100 km.
-    # None takes the value in `functions` if it has one, and otherwise that of real ASCAT.
-    gradient_growth: NotNegative | None = None
+    model: Literal["constraints", "gaussian", "fitted"] = _setting(
+        "constraints", "The paper's constraints, or Gaussian or fitted structure functions."
+    )
+    background_weight: Positive = _setting(0.8, "Constraint on the increment itself.")
+    laplacian_weight: NotNegative = _setting(2000.0, "Constraint on its Laplacian.")
+    divergence_weight: NotNegative = _setting(200.0, "Constraint on its divergence.")
+    vorticity_weight: NotNegative = _setting(800.0, "Constraint on its vorticity.")
+    standard_deviation: Positive = _setting(1.0, "In m/s in each component, for structure functions.")
+    stream_length_km: Positive = _setting(200.0, "Length of the Gaussian stream function.")
+    potential_length_km: Positive = _setting(200.0, "Length of the Gaussian velocity potential.")
+    divergent_share: Share = _setting(0.5, "The share of the Gaussian variance that is divergent.")
+    functions: Path | None = _setting(None, "The file from `ddmvar fit structure`.")
+    gradient_growth: NotNegative | None = _setting(
+        None,
+        "Errors grow by sqrt(1 + (this x G)^2), for a gradient G of the background in m/s per 100 km. "
+        "Unset, it starts from the value in `functions`, or from 0.2, and the DDMs refine it.",
+    )
+    scale: Positive | None = _setting(
+        None,
+        "A factor on the errors where the background has no gradient. Unset, the DDMs estimate it; but it "
+        "is 1 if you choose another model or other weights.",
+    )
 
     @model_validator(mode="after")
     def _has_functions(self) -> Self:
@@ -120,44 +151,78 @@ class BackgroundErrorSettings(Section):
             raise ValueError("model 'fitted' needs `functions`, from `ddmvar fit structure`")
         return self
 
+    @property
+    def fixed_scale(self) -> float | None:
+        """None if it is to be estimated. An estimate would undo the size of a B that the user has chosen."""
+        chosen = ("model", *PAPER_CONSTRAINTS)
+        own = any(getattr(self, key) != type(self).model_fields[key].default for key in chosen)
+        return 1.0 if self.scale is None and own else self.scale
+
+
+_FIRST_GUESS = (
+    "Reject a wind this many standard deviations from the background, unless its neighbours agree with it; "
+    "0 accepts all."
+)
+
 
 class ScatterometerSettings(Section):
-    error: Positive = 1.0  # m/s per component
-    weight: Positive = 1.0
-    ambiguous: bool = True  # use all of a cell's solutions where the file has them
-    first_guess_limit: NotNegative = 5.0  # standard deviations of the innovation; 0 accepts every cell
+    """Scatterometer winds."""
+
+    error: Positive = _setting(1.0, "In m/s in each component.")
+    weight: Positive = _setting(1.0, "A factor on their cost.")
+    ambiguous: bool = _setting(True, "Use all of a cell's solutions where the file has them.")
+    first_guess_limit: NotNegative = _setting(5.0, _FIRST_GUESS)
 
 
 class Level2Settings(Section):
-    error: Positive = 2.0  # m/s
-    weight: Positive = 0.25  # at 1 Hz, four retrievals share each 25 km
-    first_guess_limit: NotNegative = 5.0  # as for scatterometers
+    """CYGNSS Level 2 wind speeds."""
+
+    error: Positive = _setting(2.0, "In m/s.")
+    weight: Positive = _setting(
+        0.25, "A factor on their cost at 1 Hz, where four retrievals share each 25 km."
+    )
+    first_guess_limit: NotNegative = _setting(5.0, _FIRST_GUESS)
 
 
 class SolverSettings(Section):
-    scheme: Literal["joint", "sequential"] = "joint"
-    gradient_tolerance: NotNegative = 0.0  # largest component, in the paper's units
-    step_tolerance: NotNegative = 0.02  # m/s
-    step_norm: Literal["rms", "max"] = "rms"
-    max_iterations: Count = 30
-    max_evaluations: Count = 50
+    """The minimisation."""
+
+    scheme: Literal["joint", "sequential"] = _setting(
+        "joint",
+        "One cost for the cycle, or one DDM after another. `sequential` brings the other values of the "
+        "preset `joint` with it.",
+    )
+    gradient_tolerance: NotNegative = _setting(
+        0.0, "Stop when no component of the gradient is larger, in the paper's units."
+    )
+    step_tolerance: NotNegative = _setting(0.02, "Stop at a step this small, in m/s.")
+    step_norm: Literal["rms", "max"] = _setting("rms", "How a step is measured, over the observed nodes.")
+    max_iterations: Count = _setting(30, "Of Gauss-Newton steps.")
+    max_evaluations: Count = _setting(50, "Of the cost.")
 
 
 class Settings(OperatorSettings):
     """All settings of an analysis. The preset supplies those that are not given."""
 
-    format_version: Count = FORMAT_VERSION
-    preset: Literal["default", "joint", "paper"] = "default"
-    audit_share: Share = 0.01
-    start: Time | None = None
-    end: Time | None = None
-    region: Region | None = None
-    grid_step: Annotated[Number, Field(ge=0.02, le=2)] = 0.125  # degrees
-    cycle_minutes: Count = 20
-    grids: bool = True
-    stated_errors: bool = True
-    u_var: str | None = None
-    v_var: str | None = None
+    format_version: Count = _setting(FORMAT_VERSION, "Of the settings file.")
+    preset: Literal["default", "joint", "paper"] = _setting(
+        "default", "`joint` is the default of release 0.1, and `paper` follows Huang et al. (2021)."
+    )
+    audit_share: Share = _setting(0.01, "The share of emulated maps that the physics also computes.")
+    start: Time | None = _setting(None, "In UTC unless it has a zone.")
+    end: Time | None = _setting(None, "Exclusive.")
+    region: Region | None = _setting(
+        None, "South, north, west and east, in degrees; an east below west crosses the meridian between."
+    )
+    grid_step: Annotated[Number, Field(ge=0.02, le=2)] = _setting(
+        0.125,
+        "In degrees, dividing 360. An emulator serves the step that it was trained for, and coarser ones.",
+    )
+    cycle_minutes: Count = _setting(20, "The length of a cycle, which must divide a day.")
+    grids: bool = _setting(True, "`false` writes the tracks only.")
+    stated_errors: bool = _setting(True, "Write the error of each analysed wind speed.")
+    u_var: str | None = _setting(None, "Name of the background's eastward wind, if it is not found.")
+    v_var: str | None = _setting(None, "Name of its northward wind.")
     qc: QcSettings = QcSettings()
     ddm: DdmSettings = DdmSettings()
     background_error: BackgroundErrorSettings = BackgroundErrorSettings()
@@ -172,8 +237,12 @@ class Settings(OperatorSettings):
         version = given.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"these settings have format_version {version}; upgrade ddmvar to read them")
+        if saved_by_release_0_1(given):
+            given["preset"] = "joint"
+        if version == 1 and version is not True:
+            given["format_version"] = FORMAT_VERSION
         try:
-            super().__init__(**merged(_preset_values(given), given))
+            super().__init__(**reduce(merged, [*preset_layers(given), given]))
         except ValidationError as error:
             raise InputError("; ".join(map(_explain, error.errors()))) from None
         self._given = given
@@ -181,6 +250,10 @@ class Settings(OperatorSettings):
     def replace(self, **changes: Any) -> "Settings":
         """A copy with changes, e.g. `replace(ddm={"weight": 1})`. What was never given follows the preset."""
         return Settings(**merged(self._given, changes))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> "Settings":
+        """The same as `replace`. Pydantic's own would neither check the update nor count it as given."""
+        return self.replace(**(update or {}))
 
     @property
     def given(self) -> dict[str, Any]:
@@ -203,6 +276,13 @@ class Settings(OperatorSettings):
             raise ValueError(
                 "the sequential scheme cannot solve for track scales; set ddm.track_scale_error = 0"
             )
+        if self.solver.scheme == "sequential" and self.ddm.along_track:
+            raise ValueError("the sequential scheme takes DDMs one by one; set ddm.along_track = false")
+        flow = self.background_error.gradient_growth != 0 or self.background_error.scale not in (None, 1)
+        if self.solver.scheme == "sequential" and flow:
+            raise ValueError("the sequential scheme needs uniform errors; unset gradient_growth and scale")
+        if self.stated_errors and not self.ddm.along_track:
+            raise ValueError("errors are stated only with ddm.along_track; use the default preset for them")
         return self
 
 
@@ -216,18 +296,6 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             value = merged(base[key] if isinstance(base.get(key), Mapping) else {}, value)
         result[key] = value
     return result
-
-
-def _preset_values(given: Mapping[str, Any]) -> dict[str, Any]:
-    def chosen(section: str, key: str) -> str:
-        return str(given[section].get(key)) if isinstance(given.get(section), Mapping) else ""
-
-    preset = "paper" if given.get("preset") == "paper" else "default"
-    ddm = {"weight": DDM_WEIGHTS[preset].get(chosen("ddm", "error_model"), DDM_WEIGHTS[preset]["scale"])}
-    if chosen("solver", "scheme") == "sequential":
-        ddm["track_scale_error"] = 0.0
-    released = _JOINT if given.get("preset") in ("joint", "paper") else {}
-    return merged(merged(released, _PAPER if preset == "paper" else {}), {"ddm": ddm})
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -107,7 +107,9 @@ class Aligner:
             raise ValueError(f"expected maps of {DELAYS} x {DOPPLERS} bins, but got {maps.shape[1:]}")
         self._maps, self._group = np.ascontiguousarray(maps, np.float32).reshape(-1, BINS), group
         self._shift = np.stack([geometry.sp_row - means.sp_row[group], geometry.sp_col - means.sp_col[group]])
-        self._steps = np.rint(np.clip(self._shift, -_LARGEST_SHIFT, _LARGEST_SHIFT) * _PHASES).astype(np.int32)
+        self._steps = np.rint(np.clip(self._shift, -_LARGEST_SHIFT, _LARGEST_SHIFT) * _PHASES).astype(
+            np.int32
+        )
         self.relative_strength = link_strength(geometry) / link_strength(means)[group]
         self.peak = modelled.max(axis=(1, 2), initial=0)
         self._reached = _reached_bins(self._shift, group)
@@ -129,7 +131,8 @@ class Aligner:
                 residual=np.maximum(yy - yh**2 / hh, 0) / bins * to_peaks**2,
                 model_mean_square=hh / bins,
                 model_variance=hh / bins - (h / bins) ** 2,
-                thermal_variance=np.where(dark_bins >= _FEWEST_DARK_BINS, dark / dark_bins, np.nan) * to_peaks**2,
+                thermal_variance=np.where(dark_bins >= _FEWEST_DARK_BINS, dark / dark_bins, np.nan)
+                * to_peaks**2,
             )
         return fits, np.where(self._reached, means, np.float32(np.nan))
 
@@ -140,7 +143,10 @@ class Aligner:
 
     def _run(self, rows: np.ndarray, into: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         counts = np.bincount(into)
-        sums, totals = np.empty((len(rows), 7), np.float32), np.zeros((len(counts), DELAYS, LANES), np.float32)
+        sums, totals = (
+            np.empty((len(rows), 7), np.float32),
+            np.zeros((len(counts), DELAYS, LANES), np.float32),
+        )
         factor = (_WATT_UNIT / self.relative_strength).astype(np.float32)
         work = np.zeros((2, DELAYS + 2 * _MARGIN, _WIDTH), np.float32)
         _align(

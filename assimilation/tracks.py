@@ -32,8 +32,7 @@ class Tracks(Table):
         cls, pair: np.ndarray, time: np.ndarray, accepted: np.ndarray, ratio: np.ndarray
     ) -> tuple[Self, np.ndarray]:
         """The tracks in records sorted by pair and time, and the track of each record."""
-        starts = np.ones(len(pair), bool)
-        starts[1:] = (np.diff(pair) != 0) | (np.diff(time) > MAX_GAP)
+        starts = track_starts(pair, time)
         track, size = np.cumsum(starts) - 1, int(starts.sum())
         sums, counts = (np.bincount(track[accepted], weights, size) for weights in (ratio, None))
         return cls(pair[starts], time[starts], time[np.roll(starts, -1)], sums, counts), track
@@ -51,6 +50,13 @@ class Tracks(Table):
 
 def pair_numbers(records: Records) -> np.ndarray:
     return 100 * records.geometry.spacecraft.astype(np.int64) + records.geometry.prn
+
+
+def track_starts(pair: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Whether each of the records, sorted by pair and time, begins a track."""
+    starts = np.ones(len(pair), bool)
+    starts[1:] = (np.diff(pair) != 0) | (np.diff(time) > MAX_GAP)
+    return starts
 
 
 def whole_tracks(

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..assimilation.background_errors.choice import background_errors
+from ..assimilation.background_errors.flow import gradient_growth
 from ..assimilation.background_errors.structure_functions import StructureFunctions
 from ..assimilation.cycle import Method
 from ..assimilation.observation_errors.bins import DdmErrors, ScaleErrors
@@ -74,8 +75,12 @@ def files_by_setting(settings: Settings) -> dict[str, Path]:
 
 
 def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = None) -> Method:
-    errors = background_errors(grid, settings.background_error, load_structure_functions(settings))
-    return Method(settings, grid, operator or make_operator(settings), _ddm_errors(settings.ddm), errors)
+    functions = load_structure_functions(settings)
+    errors = background_errors(grid, settings.background_error, functions)
+    growth = gradient_growth(settings.background_error, functions)
+    return Method(
+        settings, grid, operator or make_operator(settings), _ddm_errors(settings.ddm), errors, growth
+    )
 
 
 def _ddm_errors(settings: DdmSettings) -> DdmErrors:

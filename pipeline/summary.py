@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from ..assimilation.diagnostics.audit import TOLERATED_SHARE
+from ..assimilation.diagnostics.innovations import innovation_warnings, summarise_innovations
 from ..assimilation.quality.screening import yield_table
 from ..assimilation.solver import CONVERGED
 from .cycle_output import Figures
@@ -38,13 +39,16 @@ def summarise(
         "served": served,
         "flags": _total(done, "flags"),
         "yields": yield_table(qc),
+        "innovations": summarise_innovations([figures.get("diagnostics", {}) for figures in done]),
         "audit": audit,
         "seconds": seconds,
         "ddms_per_second": sum(map(assimilated, cycles)) / seconds,
         "problems": list(dict.fromkeys(file_problems + resumption.problems + read_problems))
         + _failures(everything),
     }
-    return summary | {"warnings": _warnings(summary, resumption)}
+    return summary | {
+        "warnings": _warnings(summary, resumption) + innovation_warnings(summary["innovations"], qc)
+    }
 
 
 def assimilated(figures: Figures) -> int:

@@ -22,8 +22,8 @@ def audit(
     emulated = np.flatnonzero(screened.served[accepted] == BY_EMULATOR)
     chosen = np.random.default_rng(seed).choice(emulated, math.ceil(share * len(emulated)), replace=False)
     if len(chosen):
-        geometry = screened.records.geometry[accepted[chosen]]
+        maps = screened.map_of[chosen]
         errors[accepted[chosen]] = relative_error(
-            screened.modelled[chosen], physics.power(geometry, grid, wind_speed(background))
+            screened.modelled[maps], physics.power(screened.geometry[maps], grid, wind_speed(background))
         )
     return errors

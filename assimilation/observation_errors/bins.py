@@ -19,10 +19,16 @@ class DdmErrors(Protocol):
     """A model of R, the error covariance of one DDM's bins."""
 
     def precision(
-        self, level: np.ndarray, bins: np.ndarray, geometry: Geometry, speed: np.ndarray
+        self,
+        level: np.ndarray,
+        bins: np.ndarray,
+        geometry: Geometry,
+        speed: np.ndarray,
+        thermal: np.ndarray | None = None,
     ) -> Precision:
         """R^-1 for n DDMs of about the power `level` (n, 187) in POWER_UNIT, which is positive on the
-        informative `bins` (n, 187), over a background speed (n,) in m/s."""
+        informative `bins` (n, 187), over a background speed (n,) in m/s. `thermal` (n,) is the measured
+        thermal noise of a bin in POWER_UNIT, for a model that has none of its own."""
         ...
 
 
@@ -33,7 +39,13 @@ class ScaleErrors:
     relative_error: float
 
     def precision(
-        self, level: np.ndarray, bins: np.ndarray, geometry: Geometry, speed: np.ndarray
+        self,
+        level: np.ndarray,
+        bins: np.ndarray,
+        geometry: Geometry,
+        speed: np.ndarray,
+        thermal: np.ndarray | None = None,
     ) -> Precision:
-        inverse = bins * np.float32(self.relative_error**-2) / np.maximum(level * level, np.float32(1e-20))
+        variance = np.float32(self.relative_error**2) * np.maximum(level * level, np.float32(1e-20))
+        inverse = bins / (variance if thermal is None else variance + thermal[:, None] ** 2)
         return lambda maps: maps * inverse[:, None]

@@ -62,7 +62,12 @@ class ModelErrors:
     correlated: bool
 
     def precision(
-        self, level: np.ndarray, bins: np.ndarray, geometry: Geometry, speed: np.ndarray
+        self,
+        level: np.ndarray,
+        bins: np.ndarray,
+        geometry: Geometry,
+        speed: np.ndarray,
+        thermal: np.ndarray | None = None,
     ) -> Precision:
         places, deviation = self._window(level, bins, geometry)
         if not self.correlated:

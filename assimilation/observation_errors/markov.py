@@ -29,7 +29,7 @@ class MarkovCovariance:
     """
 
     def __init__(self, steps: list[np.ndarray], loadings: np.ndarray, noise: np.ndarray) -> None:
-        self._steps, self._loadings = np.stack(steps, axis=1), np.ascontiguousarray(loadings, np.float64)
+        self._steps, self.loadings = np.stack(steps, axis=1), np.ascontiguousarray(loadings, np.float64)
         self._noise = np.ascontiguousarray(noise, np.float64)
         self._gains, self.forecast_variance = np.empty((len(noise), 2 * len(steps))), np.empty(len(noise))
         """Of each value, given those before it."""
@@ -55,15 +55,27 @@ class MarkovCovariance:
         states, rows = self._gains.shape[1], len(self._noise) if len(shares) else 0
         explained, leads = np.zeros(rows), np.zeros((rows, states))
         work = np.zeros((states + 1, states))
-        _factorise(self._steps, self._loadings, self._noise, shares, work, self._gains, self.forecast_variance, leads, explained)
+        _factorise(
+            self._steps,
+            self.loadings,
+            self._noise,
+            shares,
+            work,
+            self._gains,
+            self.forecast_variance,
+            leads,
+            explained,
+        )
         return explained
 
     def _pass(self, values: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
         if values.shape != self._noise.shape:
             raise ValueError(f"expected {self._noise.shape} values, but got {values.shape}")
-        result, processes = np.array(values, np.float64), np.empty(self._loadings.shape)
+        result, processes = np.array(values, np.float64), np.empty(self.loadings.shape)
         state = np.zeros((3, self._gains.shape[1]))
-        _solve(self._steps, self._loadings, self._gains, self.forecast_variance, depth, state, result, processes)
+        _solve(
+            self._steps, self.loadings, self._gains, self.forecast_variance, depth, state, result, processes
+        )
         return result, processes
 
 
@@ -130,7 +142,9 @@ def _factorise(
             total += link * gains[k, i]
         for p in range(processes):
             for i in range(states):
-                change = loadings[k, p] * ((0.0 if i % 2 else loadings[k, i // 2] * total / 2) - work[states, i])
+                change = loadings[k, p] * (
+                    (0.0 if i % 2 else loadings[k, i // 2] * total / 2) - work[states, i]
+                )
                 work[2 * p, i] += change
                 work[i, 2 * p] += change
             explained[k] += shares[p] * (shares[p] - leads[k, 2 * p])

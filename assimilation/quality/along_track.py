@@ -11,6 +11,7 @@ _STEP_WINDOW = 4  # DDMs on either side
 # change the power by half of that in a second.
 _LEAST_STEP = 0.28
 _STEP_SIGNIFICANCE = 4.0  # standard deviations
+_WIND_SECONDS = 10.0  # in which a specular point reaches winds whose error is another
 
 
 def track_bounds(track: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,29 +41,38 @@ def track_median(values: np.ndarray, track: np.ndarray) -> np.ndarray:
     return np.where(counts > 0, middle, np.nan)
 
 
-def power_steps(brightness: np.ndarray, noise: np.ndarray, track: np.ndarray) -> np.ndarray:
-    """Whether the power jumps just before each DDM. `brightness` is its logarithm, with the error `noise`."""
+def power_steps(
+    departure: np.ndarray, noise: np.ndarray, wind_effect: np.ndarray, seconds: np.ndarray, track: np.ndarray
+) -> np.ndarray:
+    """Whether the power jumps just before each DDM.
+
+    `departure` is the logarithm of measured over modelled power at the times `seconds`, with the random error
+    `noise`. `wind_effect` is the standard deviation that the background's error gives it.
+    """
     index, (first, last) = np.arange(len(track)), track_bounds(track)
-    running = np.concatenate([[0], np.cumsum(brightness)])
+    running = np.concatenate([[0], np.cumsum(departure)])
     before, after = np.minimum(index - first, _STEP_WINDOW), np.minimum(last + 1 - index, _STEP_WINDOW)
     with np.errstate(invalid="ignore", divide="ignore"):
-        jump = (running[index + after] - running[index]) / after - (running[index] - running[index - before]) / before
-        strength = np.nan_to_num(np.abs(jump) / np.sqrt(1 / before + 1 / after))
+        later, earlier = running[index + after] - running[index], running[index] - running[index - before]
+        jump = np.nan_to_num(np.abs(later / after - earlier / before))
+        strength = jump / np.sqrt(1 / before + 1 / after)
+    # Over a gap the wind has time to change.
+    gap = np.diff(seconds, prepend=seconds[:1])
+    least = np.hypot(_LEAST_STEP, _STEP_SIGNIFICANCE * wind_effect * np.minimum(gap / _WIND_SECONDS, 1))
     steps = np.zeros(len(track), bool)
-    for k in np.flatnonzero((np.abs(jump) > _LEAST_STEP) & (strength > _STEP_SIGNIFICANCE * noise)):
-        window = slice(k - before[k], k + after[k])
-        if strength[k] == strength[window].max():
-            steps[k] = _is_abrupt(brightness[max(k - 2 * _STEP_WINDOW, first[k]) : k], brightness[k : min(k + 2 * _STEP_WINDOW, last[k] + 1)], noise[k])
+    for k in np.flatnonzero((jump > least) & (strength > _STEP_SIGNIFICANCE * noise)):
+        if strength[k] == strength[k - before[k] : k + after[k]].max():
+            near = slice(max(k - 2 * _STEP_WINDOW, first[k]), min(k + 2 * _STEP_WINDOW, last[k] + 1))
+            steps[k] = _is_abrupt(departure[near], k - near.start, least[k])
     return steps
 
 
-def _is_abrupt(before: np.ndarray, after: np.ndarray, noise: float) -> bool:
-    """Whether a step on a slope fits better than the smooth curve that a front or a calm patch would give."""
-    values = np.concatenate([before, after])
-    if len(values) < 6:
+def _is_abrupt(values: np.ndarray, split: int, least: float) -> bool:
+    """Whether a step of that size remains beside the smooth curve that a front or a calm patch would give."""
+    if len(values) < 2 * _STEP_WINDOW:
         return True
-    x = (np.arange(len(values)) - len(before) + 0.5) / len(values)
-    step, curve = (
-        np.linalg.lstsq(np.stack([x**0, x, x**2, last], axis=1), values)[1].sum() for last in (x > 0, x**3)
-    )
-    return bool(step < curve)
+    x = (np.arange(len(values)) - split + 0.5) / len(values)
+    curve = [x**0, x, x**2]
+    (*_, size), step_misfit, *_ = np.linalg.lstsq(np.stack([*curve, x > 0], axis=1), values)
+    smooth_misfit = np.linalg.lstsq(np.stack([*curve, x**3], axis=1), values)[1]
+    return bool(abs(size) > least and step_misfit.sum() < smooth_misfit.sum())

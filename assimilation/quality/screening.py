@@ -1,50 +1,48 @@
-"""Quality control: the paper's Table 1, and tests that keep missing values out. The first failure counts."""
+"""Quality control of one cycle's DDMs. The first test that a DDM fails is its reason."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.frames import local_frames, specular_bin_on_map
+from ...physics.geodesy import ecef_to_geodetic
 from ...physics.grid import Grid
 from ...physics.observations import Geometry, Records
 from ...physics.protocol import DdmOperator
+from ..background_errors.flow import FlowDependentErrors, gradient_growth
 from ..settings import QcSettings, Settings
+from ..superobservations import Superobservations, averaging_seconds, group_starts, mean_geometry
+from ..tracks import pair_numbers, track_starts
+from .averaging import Groups, screen_and_average
 from .bins import agreement
+from .reasons import Qc, count_reasons, reject, yield_table
+
+__all__ = ["Qc", "count_reasons", "yield_table"]
 
 NOT_MODELLED, BY_PHYSICS, BY_EMULATOR = range(3)
-
-
-class Qc(IntEnum):
-    """Why a DDM was not assimilated, in the order of the tests."""
-
-    ASSIMILATED = 0
-    QUALITY_FLAGS = 1
-    LOW_SNR = 2
-    HIGH_INCIDENCE = 3
-    SPECULAR_BIN_OFF_MAP = 4
-    BAD_GEOMETRY = 5
-    NO_BACKGROUND = 6
-    WIND_OUT_OF_RANGE = 7
-    MISSING_POWER = 8
-    POWER_DIFFERENCE = 9
-    LOW_CORRELATION = 10
+_TYPICAL_ERROR = 1.15  # m/s, of a background's wind speed where it has no gradient
 
 
 @dataclass(frozen=True)
 class Screened:
-    """One cycle's records after QC. Arrays from `measured` on have rows for the assimilated DDMs only."""
+    """One cycle's records after QC, and the maps that go on to the analysis.
+
+    Those are superobservations, or one map for each assimilated DDM in the presets `joint` and `paper`.
+    """
 
     records: Records
     qc: np.ndarray  # int8, a Qc for each record
     background: np.ndarray  # (2, records), wind at the specular point, m/s
     served: np.ndarray  # int8 for each record: NOT_MODELLED, BY_PHYSICS or BY_EMULATOR
-    measured: np.ndarray  # W
-    modelled: np.ndarray  # W, from the background, before bias correction
-    ratio: np.ndarray  # mean measured / modelled
+    measured: np.ndarray  # (maps, 17, 11), W
+    modelled: np.ndarray  # the same from the background, before bias correction
+    geometry: Geometry  # of each map
+    map_of: np.ndarray  # for each assimilated DDM, the index of its map
+    ratio: np.ndarray  # for each assimilated DDM, measured over modelled power
+    superobservations: Superobservations | None = None
+    misfit: np.ndarray | None = None  # of each record: its map's RMS residual over the expected error
 
     @property
     def accepted(self) -> np.ndarray:
@@ -55,10 +53,11 @@ class Screened:
 def screen_metadata(records: Records, settings: QcSettings) -> np.ndarray:
     """The tests that need neither maps nor winds. A missing value fails its test."""
     qc = np.zeros(len(records), np.int8)
-    _reject(qc, records.flagged & settings.quality_flags, Qc.QUALITY_FLAGS)
-    _reject(qc, ~(records.snr > settings.min_snr), Qc.LOW_SNR)
-    _reject(qc, ~(records.incidence < settings.max_incidence), Qc.HIGH_INCIDENCE)
-    _reject(qc, ~specular_bin_on_map(records.geometry), Qc.SPECULAR_BIN_OFF_MAP)
+    flagged = records.flagged if settings.flag_rule == "any" else records.poor_quality
+    reject(qc, flagged & settings.quality_flags, Qc.QUALITY_FLAGS)
+    reject(qc, ~(records.snr > settings.min_snr), Qc.LOW_SNR)
+    reject(qc, ~(records.incidence < settings.max_incidence), Qc.HIGH_INCIDENCE)
+    reject(qc, ~specular_bin_on_map(records.geometry), Qc.SPECULAR_BIN_OFF_MAP)
     rows = np.flatnonzero(qc == Qc.ASSIMILATED)
     qc[rows[local_frames(records.geometry[rows])["valid"] == 0]] = Qc.BAD_GEOMETRY
     return qc
@@ -71,65 +70,70 @@ def screen(
     grid: Grid,
     background: np.ndarray,
     settings: Settings,
+    errors: FlowDependentErrors | None = None,
 ) -> Screened:
-    """Run every test against a background wind (2, rows, columns). Maps are read only where needed."""
+    """Run every test against a background wind (2, rows, columns). Maps are read only where needed.
+
+    Records are sorted by spacecraft, PRN and time. `errors` are the background's, if they are at hand.
+    """
     limits = settings.qc
     qc = screen_metadata(records, limits)
     specular_wind = grid.interpolate(background, records.latitude, records.longitude)
-    specular_speed = np.hypot(*specular_wind)
-    _reject(qc, np.isnan(specular_speed), Qc.NO_BACKGROUND)
-    _reject(qc, (specular_speed < limits.min_wind) | (specular_speed > limits.max_wind), Qc.WIND_OUT_OF_RANGE)
+    specular_speed = wind_speed(specular_wind)
+    reject(qc, np.isnan(specular_speed), Qc.NO_BACKGROUND)
+    reject(qc, (specular_speed < limits.min_wind) | (specular_speed > limits.max_wind), Qc.WIND_OUT_OF_RANGE)
 
     rows = np.flatnonzero(qc == Qc.ASSIMILATED)
-    candidates = records[rows]
-    modelled, emulated = model_ddms(operator, candidates.geometry, grid, wind_speed(background))
+    candidates, served = records[rows], np.zeros(len(records), np.int8)
     measured = read_power(candidates)
-    fit = agreement(measured, modelled, settings.ddm)
-    later = qc[rows]
-    _reject(later, np.isnan(modelled[:, 0, 0]), Qc.NO_BACKGROUND)
-    served = np.zeros(len(records), np.int8)
-    served[rows] = np.where(
-        later == Qc.ASSIMILATED, np.where(emulated, BY_EMULATOR, BY_PHYSICS), NOT_MODELLED
-    )
-    _reject(later, np.isnan(fit.power_difference), Qc.MISSING_POWER)
-    _reject(later, ~(np.abs(fit.power_difference) < limits.max_power_difference), Qc.POWER_DIFFERENCE)
-    _reject(later, ~(fit.correlation > limits.min_correlation), Qc.LOW_CORRELATION)
-    _reject(later, ~(np.isfinite(fit.ratio) & (fit.ratio > 0)), Qc.MISSING_POWER)
-    qc[rows] = later
-    kept = later == Qc.ASSIMILATED
-    return Screened(records, qc, specular_wind, served, measured[kept], modelled[kept], fit.ratio[kept])
+    if not (settings.ddm.along_track and len(rows)):
+        modelled, by = model_ddms(operator, candidates.geometry, grid, wind_speed(background))
+        qc[rows], ratio = _test_singly(measured, modelled, settings)
+        served[rows], kept = by, qc[rows] == Qc.ASSIMILATED
+        maps = measured[kept], modelled[kept], candidates.geometry[kept]
+        return Screened(records, qc, specular_wind, served, *maps, np.arange(kept.sum()), ratio[kept])
+
+    track = (np.cumsum(track_starts(pair_numbers(records), records.time)) - 1)[rows]
+    seconds = settings.ddm.averaging_seconds
+    starts = group_starts(candidates, track, averaging_seconds(grid.step) if seconds is None else seconds)
+    geometry, group = mean_geometry(candidates.geometry, starts), np.cumsum(starts) - 1
+    latitude, longitude, _ = ecef_to_geodetic(geometry.sp_pos)
+    modelled, by = model_ddms(operator, geometry, grid, wind_speed(background))
+    errors = errors or FlowDependentErrors(None, background, grid, gradient_growth(settings.background_error))
+    speed = np.bincount(group, specular_speed[rows]) / np.bincount(group)
+    speed_error = _TYPICAL_ERROR * errors.factor_at(latitude, longitude)
+    groups = Groups(group, geometry, latitude, longitude, modelled, speed, speed_error)
+    averaged = screen_and_average(candidates, track, measured, groups, operator.slope_law, settings)
+    misfit, means = np.full(len(records), np.nan, np.float32), averaged.superobservations
+    qc[rows], served[rows], misfit[rows] = averaged.qc, by[group], averaged.misfit
+    maps = means.measured, means.modelled, means.geometry
+    return Screened(records, qc, specular_wind, served, *maps, averaged.member, averaged.ratio, means, misfit)
+
+
+def _test_singly(
+    measured: np.ndarray, modelled: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The map tests of the paper's Table 1. Gives the reasons, and measured over modelled power."""
+    qc, fit = np.zeros(len(measured), np.int8), agreement(measured, modelled, settings.ddm)
+    reject(qc, np.isnan(modelled[:, 0, 0]), Qc.NO_BACKGROUND)
+    reject(qc, np.isnan(fit.power_difference), Qc.MISSING_POWER)
+    reject(qc, ~(np.abs(fit.power_difference) < settings.qc.max_power_difference), Qc.POWER_DIFFERENCE)
+    reject(qc, ~(fit.correlation > settings.qc.min_correlation), Qc.LOW_CORRELATION)
+    reject(qc, ~(np.isfinite(fit.ratio) & (fit.ratio > 0)), Qc.MISSING_POWER)
+    return qc, fit.ratio
 
 
 def model_ddms(
     operator: DdmOperator, geometry: Geometry, grid: Grid, speed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Modelled DDMs in watts, and whether the emulator served each."""
+    """Modelled DDMs in watts, and what served each."""
     power, emulated = np.empty((len(geometry), DELAYS, DOPPLERS), np.float32), np.empty(len(geometry), bool)
     for rows, batch in operator.batches(geometry, grid, speed):
         power[rows], emulated[rows] = batch.power(batch.footprints.take(speed)), batch.emulated
-    return power, emulated
+    return power, np.select([np.isnan(power[:, 0, 0]), emulated], [NOT_MODELLED, BY_EMULATOR], BY_PHYSICS)
 
 
 def wind_speed(wind: np.ndarray) -> np.ndarray:
     """The magnitude of (2, ...) winds; several times faster than `hypot`."""
     speed = np.einsum("i...,i...->...", wind, wind)
     return np.sqrt(speed, out=speed)
-
-
-def yield_table(counts: dict[str, int]) -> list[dict[str, Any]]:
-    """From counts by lower-case Qc name: how many DDMs reached and passed each test, and that share."""
-    remaining, table = sum(counts.values()), []
-    for test in list(Qc)[1:]:
-        passed = remaining - counts.get(test.name.lower(), 0)
-        share = passed / remaining if remaining else None
-        table.append({"test": test.name.lower(), "tested": remaining, "passed": passed, "yield": share})
-        remaining = passed
-    return table
-
-
-def count_reasons(qc: np.ndarray) -> dict[str, int]:
-    return {reason.name.lower(): int(np.count_nonzero(qc == reason)) for reason in Qc}
-
-
-def _reject(qc: np.ndarray, failed: np.ndarray, reason: Qc) -> None:
-    qc[failed & (qc == Qc.ASSIMILATED)] = reason

@@ -56,6 +56,9 @@ COLUMNS = {
     "track_scale": _plain("factor on the modelled power in the analysis"),
     "background_scale": _plain("measured over background power on the whole track"),
     "power_factor": _plain("along-track factor on the modelled power in the analysis", optional=True),
+    "misfit": _plain(
+        "RMS difference of the map from its scaled model, over the expected error", optional=True
+    ),
     "superobservation": _plain(
         "superobservation that holds the DDM, within its cycle", np.int32, optional=True
     ),

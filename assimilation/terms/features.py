@@ -1,0 +1,98 @@
+"""The few numbers that a map's bins hold about the wind, and their derivatives.
+
+A map is projected on its model times 1, Doppler, delay and Doppler squared, made orthogonal under R^-1. The
+first number is its level, which calibration and sea state change as well as the wind. The others are its
+shape: they compare the sea ahead with the sea behind, and the centre with the sides.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...physics.constants import BINS, DELAYS, DOPPLERS
+from ...physics.grid import Grid
+from ...physics.protocol import DdmOperator
+from ..nodes import distinct_nodes
+from ..observation_errors.bins import POWER_UNIT, DdmErrors
+from ..quality.bins import informative_bins
+from ..settings import DdmSettings
+from ..superobservations import Superobservations
+
+FEATURES = 4
+_NEGLIGIBLE = 2e-3  # of a map's largest derivative
+
+
+@dataclass(frozen=True)
+class Features:
+    """Superobservation k owns the entries offsets[k]:offsets[k + 1], one a node that it sees."""
+
+    innovation: np.ndarray  # (FEATURES, n): measured less modelled; the level as a logarithm
+    noise: np.ndarray  # (FEATURES, n): its variance if the errors of bins were as R says
+    nodes: np.ndarray  # sorted and unique
+    offsets: np.ndarray
+    positions: np.ndarray  # of each entry among the nodes
+    derivatives: np.ndarray  # (FEATURES, entries), per m/s
+
+    @classmethod
+    def of(
+        cls,
+        means: Superobservations,
+        operator: DdmOperator,
+        errors: DdmErrors,
+        grid: Grid,
+        speed: np.ndarray,
+        settings: DdmSettings,
+    ) -> Self:
+        """About the background's wind speed (rows, columns), which the maps were modelled from."""
+        weights, innovation, noise = _projections(
+            means, errors, grid.interpolate(speed, means.latitude, means.longitude), settings
+        )
+        nodes, counts, derivatives = [], [], []
+        for rows, batch in operator.batches(means.geometry, grid, speed):
+            footprints = batch.footprints
+            slopes = batch.linearise(footprints.take(speed)).adjoint(weights[rows])
+            size, first = np.abs(slopes[0]), footprints.offsets[:-1]
+            felt = size >= _NEGLIGIBLE * np.repeat(
+                np.maximum.reduceat(size, first), np.diff(footprints.offsets)
+            )
+            counts.append(np.add.reduceat(felt, first))
+            nodes.append(footprints.nodes[felt])
+            derivatives.append(slopes.compress(felt, axis=1))
+        distinct, positions = distinct_nodes(np.concatenate(nodes))
+        offsets = np.cumsum(np.concatenate([[0], *counts]))
+        return cls(innovation, noise, distinct, offsets, positions, np.concatenate(derivatives, axis=1))
+
+
+def _projections(
+    means: Superobservations, errors: DdmErrors, speed: np.ndarray, settings: DdmSettings
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights (n, FEATURES, 17, 11), per watt, that give the features of a change in the model; then the
+    innovations and their variances."""
+    bins = informative_bins(means.measured, means.modelled, settings)
+    measured, modelled = (
+        np.where(bins, maps.reshape(-1, BINS), 0) * np.float32(1 / POWER_UNIT)
+        for maps in (means.measured, means.modelled)
+    )
+    gain = np.einsum("nb,nb->n", measured, modelled) / np.einsum("nb,nb->n", modelled, modelled)
+    level = modelled * gain[:, None] if settings.bins_from == "model" else measured
+    # Error models are for one second, so the mean's thermal noise is scaled to that.
+    thermal = (means.thermal_noise * np.sqrt(means.seconds) / POWER_UNIT).astype(np.float32)
+    precision = errors.precision(level, bins, means.geometry, speed, thermal)
+
+    delay, doppler = np.indices((DELAYS, DOPPLERS), np.float32).reshape(2, BINS) - np.float32([[10], [5]])
+    shapes = modelled[:, None] * np.stack([delay**0, doppler, delay, doppler**2])
+    weighted = precision(shapes)
+    gram = (shapes @ weighted.transpose(0, 2, 1)).astype(np.float64)
+    gram += np.eye(FEATURES) * 1e-5 * gram[:, :1, :1]
+    lower = np.linalg.cholesky(gram)
+    root = np.diagonal(lower, axis1=1, axis2=2)
+    weights = (np.linalg.inv(lower) / root[..., None]).astype(np.float32) @ weighted
+    projected, unit = (
+        (weights @ maps[..., None])[..., 0].T.astype(np.float64) for maps in (measured, modelled)
+    )
+    gain = np.maximum(projected[0] / unit[0], 0.1 * gain)
+    innovation = np.vstack([np.log(gain), projected[1:] / gain - unit[1:]])
+    noise = 1 / (root.T**2 * gain**2 * means.seconds)
+    weights *= np.float32(1 / POWER_UNIT)
+    return weights.reshape(-1, FEATURES, DELAYS, DOPPLERS), innovation, noise

@@ -1,0 +1,234 @@
+"""Superobservations as an observation term, with errors that are correlated along their tracks.
+
+    J = (H d - y)' R^-1 (H d - y) / 2
+
+Here d is the change in wind speed and y the innovations of each map's features. H is the derivative at the
+background, and stays so. Power is more sensitive to a weak wind, so a derivative that followed the analysis
+would let a free calibration buy a better fit by lowering a whole track's wind. The curvature of the slope
+law is taken out of y instead, by iterating along each track before the two-dimensional solve.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...physics.slope_law import SlopeLaw
+from ..background_errors.speed import SpeedCovariance
+from ..interfaces import Coverage, Quadratic
+from ..observation_errors.along_track import UNRESOLVED, TrackModel, wind_processes
+from ..observation_errors.estimation import estimate_sizes, shape_errors
+from ..observation_errors.markov import MarkovCovariance, transitions
+from ..quality.along_track import track_median
+from ..quality.screening import wind_speed
+from ..settings import Settings
+from ..superobservations import Superobservations
+from .features import FEATURES, Features
+
+_CALM = 0.5  # m/s; the wind is never quite still over a footprint
+_LEAST_SLOPE = 1e-3  # per m/s, of the logarithm of the slope variance
+_SHAPE_LENGTH_KM = 600.0  # over which a track moves through the antenna pattern
+# Noise that bins share adds up in the level, and partly cancels in the shape.
+_LEVEL_NOISE_OVER_SHAPE = 1.5
+_SHAPE_UNRESOLVED = 5 * UNRESOLVED
+_CURVATURE_ITERATIONS = 8
+_GAUSS_HERMITE = np.array([-np.sqrt(3), 0, np.sqrt(3)]), np.array([1, 4, 1]) / 6
+_NO_PARAMETERS = np.zeros(0)
+
+
+class SuperobservationTerm:
+    """See `interfaces.ObservationTerm`. Making it estimates the sizes of the errors."""
+
+    name = "ddm"
+    parameter_variance = _NO_PARAMETERS
+
+    def __init__(
+        self,
+        means: Superobservations,
+        features: Features,
+        speed: np.ndarray,
+        factor: np.ndarray,
+        covariance: SpeedCovariance,
+        law: SlopeLaw,
+        settings: Settings,
+    ) -> None:
+        """`speed` is the background's at the features' nodes, in m/s, and `factor` the flow-dependent factor
+        on its errors at each superobservation."""
+        self.count, self.nodes = len(means), features.nodes
+        self._means, self._covariance, self._background = means, covariance, speed.astype(np.float64)
+        rows = [
+            sparse.csr_array((values, features.positions, features.offsets), (self.count, len(self.nodes)))
+            for values in features.derivatives
+        ]
+        distance, weight = _distances(means), settings.ddm.weight
+        shapes = [
+            shape_errors(*each, distance)
+            for each in zip(features.innovation[1:], features.noise[1:], strict=True)
+        ]
+        self.noise_factor = _LEVEL_NOISE_OVER_SHAPE * float(np.median([each[0] for each in shapes]))
+
+        response, wind = _Response(rows[0], self._background, law), wind_processes(covariance)
+        self._model = model = TrackModel(
+            distance=distance,
+            segment=np.cumsum(np.isinf(distance) | means.after_step) - 1,
+            stepped=np.bincount(means.track, means.after_step)[means.track] > 0,
+            sensitivity=response.slope(0.7 * np.hypot(*wind.amplitudes) * factor),
+            factor=factor,
+            noise=self.noise_factor * features.noise[0],
+            wind=wind,
+        )
+        self.offset = _offset(features.innovation[0], model.segment, settings)
+        level = features.innovation[0] - self.offset
+        self.sizes = estimate_sizes(model, level, _fixed_sizes(settings))
+        innovations = model.innovations(self.sizes, weight)
+        self.innovation_ratio = float(
+            np.sqrt(np.mean(innovations.forecast_errors(level) ** 2 / innovations.forecast_variance))
+        )
+        self._explained = innovations.explained(np.append(wind.amplitudes, [0, 0]))
+
+        self._innovation = np.vstack(
+            [self._straightened(level, innovations, response), features.innovation[1:]]
+        )
+        rows[0].data = rows[0].data * np.repeat(
+            model.sensitivity / response.total, np.diff(features.offsets)
+        ).astype(np.float32)
+        self._rows = sparse.vstack(rows, format="csr")
+        self._columns = self._rows.T
+        wind_error = model.wind_factor(self.sizes) * np.sqrt(covariance.variance)
+        self._errors = [model.errors(self.sizes, weight)] + [
+            MarkovCovariance(
+                [transitions(distance, _SHAPE_LENGTH_KM)],
+                np.full((self.count, 1), persistent / np.sqrt(weight)),
+                (noise_factor * noise + _unresolved_shape(row, wind_error)) / weight,
+            )
+            for (noise_factor, persistent), noise, row in zip(
+                shapes, features.noise[1:], rows[1:], strict=True
+            )
+        ]
+
+    def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
+        speed = wind_speed(wind)
+        direction = wind / np.maximum(speed, 1e-3)
+        misfit = self._seen(speed - self._background) - self._innovation
+        pull = self._weighted(misfit)
+        speed_gradient = self._columns @ pull
+        # Turning a wind also strengthens it, which costs where the DDMs ask for less; it matters near calm.
+        turning = np.maximum(speed_gradient, 0) / np.maximum(speed, 1e-3)
+
+        def curvature(step: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            along = np.einsum("in,in->n", direction, step)
+            bend = self._columns @ self._weighted(self._seen(along))
+            return direction * (bend - turning * along) + turning * step, _NO_PARAMETERS
+
+        return Quadratic(float(misfit.ravel() @ pull) / 2, direction * speed_gradient, curvature)
+
+    def coverage(self) -> Coverage:
+        means = self._means
+        return Coverage(
+            means.latitude, means.longitude, self._explained / self._covariance.variance, means.track
+        )
+
+    def power_factors(self, wind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What multiplies each modelled map, given the analysed wind at the nodes: the calibration alone,
+        and together with the sea state."""
+        residual = (self._innovation - self._seen(wind_speed(wind) - self._background))[0]
+        sea_state, calibration = (self._errors[0].processes(residual) * self._errors[0].loadings).T
+        return np.exp(self.offset + calibration), np.exp(self.offset + calibration + sea_state)
+
+    def diagnostics(self) -> dict[str, Any]:
+        """See `diagnostics.innovations`."""
+        return {
+            "superobservations": self.count,
+            "tracks": int(np.isinf(self._model.distance).sum()),
+            "steps": int(self._means.after_step.sum()),
+            "offset_db": float(np.median(self.offset) * 10 / np.log(10)),
+            "noise_factor": self.noise_factor,
+            "innovation_ratio": self.innovation_ratio,
+            **self.sizes._asdict(),
+        }
+
+    def _seen(self, change: np.ndarray) -> np.ndarray:
+        return (self._rows @ change.astype(np.float32)).reshape(FEATURES, -1).astype(np.float64)
+
+    def _weighted(self, values: np.ndarray) -> np.ndarray:
+        solved = [errors.solve(each) for errors, each in zip(self._errors, values, strict=True)]
+        return np.concatenate(solved, dtype=np.float32)
+
+    def _straightened(
+        self, level: np.ndarray, innovations: MarkovCovariance, response: "_Response"
+    ) -> np.ndarray:
+        """The innovations as they would be if the level were linear in the wind, up to the analysed wind."""
+        model = self._model
+        factor, amplitudes = model.wind_factor(self.sizes), model.wind.amplitudes
+        spread = factor * np.sqrt(np.maximum(amplitudes @ amplitudes - self._explained, 0.01))
+        start, change, straight = response.level(0.0, spread), np.zeros(self.count), level
+        for _ in range(_CURVATURE_ITERATIONS):
+            wanted = innovations.processes(straight)[:, :2] @ amplitudes * factor
+            # Where the law is steeper than at the background, a whole step would overshoot.
+            steepness = response.slope(spread, np.minimum(change, wanted)) / model.sensitivity
+            change = change + (wanted - change) / np.maximum(steepness, 1.2)
+            straight = level - (response.level(change, spread) - start - model.sensitivity * change)
+        return straight
+
+
+class _Response:
+    """How each map's level follows a change in wind speed that is the same all over its footprint."""
+
+    def __init__(self, derivatives: sparse.csr_array, speed: np.ndarray, law: SlopeLaw) -> None:
+        variance, rise = law.variance(speed)
+        self._law, total = law, derivatives @ np.ones(len(speed))
+        self.total = np.minimum(total, -1e-6)
+        self._speed = np.where(total < 0, derivatives @ speed / self.total, speed.mean())
+        # The level's derivative to the logarithm of the slope variance, which is a little over -1.
+        self._elasticity = np.minimum(derivatives @ (1 / np.maximum(rise / variance, _LEAST_SLOPE)), -1e-3)
+
+    def level(self, change: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
+        """Less a constant, and averaged over winds with that standard deviation in m/s."""
+        return _GAUSS_HERMITE[1] @ self._levels(change, spread)
+
+    def slope(self, spread: np.ndarray, change: np.ndarray | float = 0.0) -> np.ndarray:
+        """Per m/s, of the straight line that fits best over such winds."""
+        slope = np.prod(_GAUSS_HERMITE, axis=0) @ self._levels(change, spread) / spread
+        return np.minimum(slope, self._elasticity * _LEAST_SLOPE)
+
+    def _levels(self, change: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
+        speeds = np.maximum(self._speed + change, _CALM) + _GAUSS_HERMITE[0][:, None] * spread
+        return self._elasticity * np.log(self._law.variance(np.sqrt(speeds**2 + _CALM**2))[0])
+
+
+def _distances(means: Superobservations) -> np.ndarray:
+    """In km from the superobservation before; infinite at the start of a track."""
+    steps = np.linalg.norm(np.diff(means.geometry.sp_pos, axis=0), axis=1) / 1000
+    return np.append(np.inf, np.where(np.diff(means.track) != 0, np.inf, steps))
+
+
+def _offset(level: np.ndarray, segment: np.ndarray, settings: Settings) -> np.ndarray:
+    """The level that each calibration is expected about: that of all tracks, or else the track's own."""
+    if not settings.ddm.bias_correction:
+        return np.zeros(len(level))
+    if settings.ddm.track_scale_error is not None:
+        return (np.bincount(segment, level) / np.bincount(segment))[segment]
+    # A mean is steadier than a median, so only the tracks that are far out are held back.
+    own = track_median(level, segment)
+    middle = np.median(own)
+    return np.full(len(level), middle + np.clip(own - middle, -0.3, 0.3).mean())
+
+
+def _fixed_sizes(settings: Settings) -> dict[str, float]:
+    ddm, background = settings.ddm, settings.background_error
+    calibration = ddm.calibration_error if ddm.track_scale_error is None else ddm.track_scale_error
+    sizes = {
+        "sea_state": ddm.sea_state_error,
+        "sea_state_length_km": ddm.sea_state_length_km,
+        "calibration": calibration if ddm.bias_correction else 0.0,
+        "calibration_drift": ddm.calibration_drift if ddm.bias_correction else 0.0,
+        "background_scale": background.fixed_scale,
+        "growth_scale": None if background.gradient_growth is None else 1.0,
+    }
+    return {name: size for name, size in sizes.items() if size is not None}
+
+
+def _unresolved_shape(derivatives: sparse.csr_array, wind_error: np.ndarray) -> np.ndarray:
+    """The variance of a feature from winds that vary within the footprint more than B lets them."""
+    squares = np.add.reduceat(np.square(derivatives.data), derivatives.indptr[:-1])
+    return (_SHAPE_UNRESOLVED * wind_error) ** 2 * squares
