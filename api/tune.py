@@ -34,7 +34,7 @@ def tune(
     scatterometer, truth: the reference, which scores the analyses and is never assimilated. With neither,
         the result holds Desroziers' diagnostics alone, by default for the settings as they are.
     output: a .toml file for the best settings, with a .json and a .png beside it; or a folder for all three.
-    weights: observation weights; by default the paper's six and that of the settings.
+    weights: observation weights; by default 1/4 to 4, or the paper's six in `joint` and `paper`.
     error_models: by default all three if `ddm.coefficients` is set, else R-scale.
     constraint_factors: on the constraint weights, each tried around the best weight; by default 1/4 and 4.
     settings and other keywords: as for `assimilate`.

@@ -6,13 +6,13 @@ reduced to one number, the change of wind speed over its footprint that best exp
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...physics.constants import BINS
 from ...physics.protocol import Batch
-from ..cycle import Analysis, Method
+from ..method import Analysis, Method
 from ..observation_errors.bins import POWER_UNIT
 from ..quality.screening import Screened, wind_speed
 from ..terms.ddms import DdmObservations
@@ -23,11 +23,24 @@ class Diagnosis:
     """Standard deviations of wind speed in m/s. NaN marks a variance that came out negative."""
 
     ddms: int
-    observation_assumed: float  # of one DDM, from R and the weight
-    observation_diagnosed: float  # of one DDM
+    observation_assumed: float  # of one DDM or superobservation, from R and the weight
+    observation_diagnosed: float
     background_assumed: float  # at a point
     background_diagnosed: float  # over a footprint
     bin_error_ratio: float  # a bin's diagnosed error over that of R, without the weight
+
+
+class Sums(NamedTuple):
+    """Totals over observations. Each of the four errors, divided by `information`, is a variance in (m/s)^2."""
+
+    ddms: float
+    information: float  # squared derivatives to the wind speed
+    observation_assumed: float
+    observation: float  # d_a d_b
+    background_assumed: float
+    background: float  # (d_b - d_a) d_b
+    bins: float
+    misfit: float  # of those bins, over its expected size
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,7 @@ class Departures:
     pulls: np.ndarray  # (n, 2, 187): R^-1 times the derivative to wind speed, and R^-1 d_b
     information: np.ndarray  # that derivative's square under R^-1, (m/s)^-2
     bins: int  # that have weight
+    weight: float  # the setting that the DDMs' weights hold
 
     @classmethod
     def of(
@@ -63,10 +77,11 @@ class Departures:
             )(maps)
             information[rows] = np.einsum("nb,nb->n", pulls[rows, 0], maps[:, 0])
             bins += int(pulls[rows].any(axis=1).sum())
-        return cls(ddms, background, modelled, batches, pulls, information, bins)
+        return cls(ddms, background, modelled, batches, pulls, information, bins, method.settings.ddm.weight)
 
-    def sums(self, analysis: Analysis, weight_factor: float) -> np.ndarray:
-        """What `diagnose` needs, to be summed over cycles. The analysis had that multiple of their weight."""
+    def sums(self, analysis: Analysis, method: Method) -> np.ndarray:
+        """`Sums` as an array. The analysis had that `method`, which may differ in its weight and in B."""
+        weight_factor = method.settings.ddm.weight / self.weight
         ddms, speed = self.ddms, wind_speed(self.background + analysis.increment)
         analysed = np.concatenate([batch.power(batch.footprints.take(speed)) for _, batch in self.batches])
         analysed = analysed.reshape(-1, BINS) / np.float32(POWER_UNIT)
@@ -77,30 +92,27 @@ class Departures:
         first, last, moved = (
             np.einsum("nb,nb->n", self.pulls[:, 0], maps) / root for maps in (before, after, by_wind)
         )
+        information = self.information.sum()
         return np.array(
-            [
-                len(ddms),
-                self.information.sum(),
-                weight_factor * ddms.weight @ self.information,
-                last @ first,
-                moved @ first,
-                self.bins,
-                np.einsum("nb,nb->", self.pulls[:, 1], after),
-            ]
+            Sums(
+                ddms=len(ddms),
+                information=information,
+                observation_assumed=len(ddms)
+                * information
+                / (weight_factor * ddms.weight @ self.information),
+                observation=last @ first,
+                background_assumed=information * method.speed_covariance.variance,
+                background=moved @ first,
+                bins=self.bins,
+                misfit=np.einsum("nb,nb->", self.pulls[:, 1], after),
+            )
         )
 
 
-def diagnose(sums: np.ndarray, method: Method) -> Diagnosis:
-    """Means are weighted by each DDM's sensitivity, or those in strong winds would swamp them."""
-    count, information, weighted, observation, background, bins, misfit = sums
-    node = np.array([method.grid.rows // 2 * method.grid.columns + method.grid.columns // 2])
-    assumed = method.background_errors.among(node)(np.ones((2, 1), np.float32)).mean()
+def diagnose(sums: np.ndarray) -> Diagnosis:
+    """From `Sums` added over cycles. Means are weighted by sensitivity, or strong winds would swamp them."""
+    total = Sums(*sums)
+    errors = total.observation_assumed, total.observation, total.background_assumed, total.background
     with np.errstate(invalid="ignore", divide="ignore"):
-        variances = [
-            count / weighted,
-            observation / information,
-            assumed,
-            background / information,
-            misfit / bins,
-        ]
-        return Diagnosis(int(count), *np.sqrt(variances).tolist())
+        variances = [*np.divide(errors, total.information), total.misfit / total.bins]
+        return Diagnosis(int(total.ddms), *np.sqrt(variances).tolist())

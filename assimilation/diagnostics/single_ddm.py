@@ -7,8 +7,10 @@ import numpy as np
 from ...physics.constants import MEAN_EARTH_RADIUS
 from ..cycle import Method, analyse
 from ..quality.screening import Qc, Screened, wind_speed
+from ..terms.features import Features
 
-_REACH = 3.0  # degrees kept either side of the specular point
+_REACH = 4.0  # degrees kept either side of the specular point
+_SEA_STATE = 0.1  # the usual error in the logarithm of power; one superobservation cannot estimate it
 EDGE_SHARE = 0.1  # of the peak
 _KM_PER_DEGREE = np.radians(MEAN_EARTH_RADIUS) / 1000
 
@@ -40,17 +42,9 @@ def response(
     ddm: int,
 ) -> Response:
     """The arguments are those of `cycle.analyse`. The track's scale is held, since one DDM cannot tell it."""
-    row, grid, one = screened.accepted[ddm], method.grid, slice(ddm, ddm + 1)
-    qc = np.where(np.arange(len(screened.qc)) == row, Qc.ASSIMILATED, Qc.QUALITY_FLAGS)
-    alone = replace(
-        screened,
-        qc=qc,
-        measured=screened.measured[one],
-        modelled=screened.modelled[one],
-        ratio=screened.ratio[one],
-    )
-    held = replace(method, settings=method.settings.replace(ddm={"track_scale_error": 0.0}))
-    increment = analyse(held, background, alone, track, scales).increment
+    alone = _of_superobservation if screened.superobservations else _of_map
+    increment = alone(method, background, screened, track, scales, ddm)
+    row, grid = screened.accepted[ddm], method.grid
     change = wind_speed(background + increment) - wind_speed(background)
 
     latitude, longitude = screened.records.latitude[row], screened.records.longitude[row]
@@ -69,6 +63,51 @@ def response(
         peak,
         float(2 * np.sqrt(area / np.pi)),
     )
+
+
+def _of_map(
+    method: Method,
+    background: np.ndarray,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    ddm: int,
+) -> np.ndarray:
+    row, one = screened.accepted[ddm], slice(ddm, ddm + 1)
+    qc = np.where(np.arange(len(screened.qc)) == row, Qc.ASSIMILATED, Qc.QUALITY_FLAGS)
+    alone = replace(
+        screened,
+        qc=qc,
+        measured=screened.measured[one],
+        modelled=screened.modelled[one],
+        geometry=screened.geometry[one],
+        map_of=np.zeros(1, int),
+        ratio=screened.ratio[one],
+    )
+    held = replace(method, settings=method.settings.replace(ddm={"track_scale_error": 0.0}))
+    return analyse(held, background, alone, track, scales).increment
+
+
+def _of_superobservation(
+    method: Method,
+    background: np.ndarray,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    ddm: int,
+) -> np.ndarray:
+    """B H' (H B H' + R)^-1 d for the level of the superobservation that holds the DDM."""
+    assert screened.superobservations is not None, "only then is this called"
+    own, speed = screened.superobservations[screened.map_of[[ddm]]], wind_speed(background)
+    features = Features.of(own, method.operator, method.ddm_errors, method.grid, speed, method.settings.ddm)
+    nodes, errors = features.nodes, method.errors_of(background)
+    along_wind = background.reshape(2, -1)[:, nodes] / np.maximum(speed.take(nodes), 1e-3)
+    derivative = along_wind * np.bincount(features.positions, features.derivatives[0])
+    innovation = features.innovation[0, 0] - np.log(scales[track[screened.accepted[ddm]]])
+    error_variance = (_SEA_STATE**2 + features.noise[0, 0]) / method.settings.ddm.weight
+    gain = innovation / (np.sum(derivative * errors.among(nodes)(derivative)) + error_variance)
+    errors.spread(nodes, gain * derivative, increment := np.zeros(background.shape, np.float32))
+    return increment
 
 
 def _within_reach(offsets: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...assimilation.background_errors.constraints import ConstraintErrors
-from ...assimilation.settings import DDM_WEIGHTS, Settings
+from ...assimilation.presets import DDM_WEIGHTS
+from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...pipeline.plan import Plan
 from .trials import Trial
@@ -14,6 +15,8 @@ from .trials import Trial
 # Huang et al. (2021), Figures 6 and 5.
 WEIGHTS = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0, 16.0)
 CONSTRAINT_FACTORS = (1 / 4, 4.0)
+# Errors along tracks are estimated, so their best weight lies near 1.
+ALONG_TRACK_WEIGHTS = (1 / 4, 1 / 2, 1.0, 2.0, 4.0)
 
 
 def weight_trials(
@@ -26,13 +29,13 @@ def weight_trials(
         models = (
             list(DDM_WEIGHTS["paper"]) if scored and settings.ddm.coefficients else [settings.ddm.error_model]
         )
-    trials = []
+    trials, usual = [], ALONG_TRACK_WEIGHTS if settings.ddm.along_track else WEIGHTS
     for model in dict.fromkeys([models] if isinstance(models, str) else models):
         own = settings.replace(ddm={"error_model": model}).ddm.weight
         tried = (
             _positive(weights, "weights")
             if weights is not None
-            else sorted({own, *(WEIGHTS if scored else ())})
+            else sorted({own, *(usual if scored else ())})
         )
         trials += [Trial(model, 1.0, weight) for weight in tried]
     if not trials:

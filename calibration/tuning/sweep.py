@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ...assimilation.cycle import Method
 from ...assimilation.diagnostics.desroziers import Departures, diagnose
+from ...assimilation.diagnostics.desroziers_levels import LevelDepartures
+from ...assimilation.diagnostics.innovations import summarise_innovations
+from ...assimilation.method import Method
 from ...assimilation.quality.screening import wind_speed
 from ...core.exceptions import InputError
 from ...evaluation.land import is_land
@@ -69,12 +71,13 @@ class Sweep:
 
     def __init__(self, plan: Plan, reference: Reference | None, trials: Sequence[Trial]) -> None:
         self._stream, self._reference = CycleStream(plan), reference
-        operator = self._stream.method.operator
+        operator, settings = self._stream.method.operator, plan.settings.replace(stated_errors=False)
         self._methods = {
-            trial: make_method(trial.applied_to(plan.settings), plan.grid, operator) for trial in trials
+            trial: make_method(trial.applied_to(settings), plan.grid, operator) for trial in trials
         }
         self._tallies: dict[str, Tally] = defaultdict(Tally)
         self._sums: dict[Trial, list[np.ndarray]] = defaultdict(list)
+        self._innovations: dict[Trial, list[dict[str, Any]]] = defaultdict(list)
         self._unconverged: dict[Trial, int] = defaultdict(int)
         self.problems: list[str] = []
         self.screened_cycles = 0
@@ -113,10 +116,11 @@ class Sweep:
             TrialResult(
                 trial,
                 by_place(str(trial)),
-                diagnose(np.sum(self._sums[trial], axis=0), method),
+                diagnose(np.sum(self._sums[trial], axis=0)),
                 self._unconverged[trial],
+                summarise_innovations(self._innovations[trial]),
             )
-            for trial, method in self._methods.items()
+            for trial in self._methods
         ]
 
     def _try_all(self, cycle: Cycle, advance: Callable[[int], None]) -> bool:
@@ -142,12 +146,15 @@ class Sweep:
 
     def _analyses(self, cycle: Cycle, methods: dict[Trial, Method]) -> Iterator[tuple[Trial, np.ndarray]]:
         """The increments of trials that share an error model."""
-        first = next(iter(methods))
-        departures = Departures.of(
-            methods[first], cycle.background, cycle.screened, cycle.track, cycle.tracks.scale
+        first, observed = next(iter(methods.values())), (cycle.background, cycle.screened)
+        departures = (
+            LevelDepartures.of(first, *observed)
+            if first.settings.ddm.along_track
+            else Departures.of(first, *observed, cycle.track, cycle.tracks.scale)
         )
         for trial, method in methods.items():
             analysis = self._stream.analyse(cycle, method)
-            self._sums[trial].append(departures.sums(analysis, trial.weight / first.weight))
+            self._sums[trial].append(departures.sums(analysis, method))
+            self._innovations[trial].append(analysis.diagnostics)
             self._unconverged[trial] += analysis.outcome.unconverged
             yield trial, analysis.increment

@@ -1,7 +1,7 @@
 """What `tune` tries, and what comes of it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class TrialResult:
     scores: dict[str, Score]  # of wind speed by place, as `verify` names them; empty without a reference
     desroziers: Diagnosis
     unconverged: int  # minimisations that stopped short of a tolerance
+    innovations: dict[str, Any] = field(default_factory=dict)  # as in a run's summary; the default preset's
 
     @property
     def rmsd(self) -> float:

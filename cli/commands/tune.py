@@ -34,7 +34,7 @@ def tune(
     ] = None,
     weights: Annotated[
         str | None,
-        option(_TRIALS, "W,W,...", "Observation weights, like 1/4,1,4; else 1/64 to 16."),
+        option(_TRIALS, "W,W,...", "Observation weights, like 1/4,1,4; else a range that suits the preset."),
     ] = None,
     error_models: Annotated[
         str | None,
@@ -113,6 +113,7 @@ def _numbers(text: str | None, flag: str) -> list[float] | None:
 def _print_tables(results: dict[str, Any]) -> None:
     note = " (simulated data)" * results["simulated"]
     _print_diagnostics(results["trials"], note)
+    _print_innovations(results["trials"], note)
     if best := results["best"]:
         _print_scores(results, note)
         typer.echo("Best: error model {}, weight {}, constraint weights {}".format(*_tried(best)))
@@ -129,6 +130,23 @@ def _print_diagnostics(trials: list[dict[str, Any]], note: str) -> None:
         rows.append((*_tried(trial), both(diagnosis, "observation"), both(diagnosis, "background"), ratio))
     title = f"Errors by Desroziers' method (and as assumed), m/s{note}"
     print_table(title, (*_TRIED, "DDM", "Background", "Bins"), rows)
+
+
+def _print_innovations(trials: list[dict[str, Any]], note: str) -> None:
+    rows = [
+        (
+            *_tried(trial),
+            f"{found['innovation_ratio']:.2f}",
+            f"{found['sea_state']:.1%}",
+            f"{found['calibration']:.1%}",
+            f"x {found['background_scale']:.2f}",
+        )
+        for trial in trials
+        if (found := trial["innovations"])
+    ]
+    if rows:
+        title = f"Innovations over their expected size, and the errors estimated from them{note}"
+        print_table(title, (*_TRIED, "Ratio", "Sea state", "Calibration", "Background"), rows)
 
 
 def _print_scores(results: dict[str, Any], note: str) -> None:

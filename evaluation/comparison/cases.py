@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...assimilation.quality.screening import Qc, screen_metadata
+from ...assimilation.quality.reasons import Qc
+from ...assimilation.quality.screening import screen_metadata
 from ...emulator.operator import EmulatorOperator
 from ...physics.antenna import synthetic_patterns
 from ...physics.observations import Geometry, Records

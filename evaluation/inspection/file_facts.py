@@ -12,7 +12,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from ...assimilation.quality.screening import yield_table
+from ...assimilation.quality.reasons import yield_table
 from ...core.exceptions import InputError
 from ...core.times import stamp
 from ...formats.files.containers import reading_netcdf

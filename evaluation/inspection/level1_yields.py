@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...assimilation.quality.screening import Qc, count_reasons, screen, screen_metadata, yield_table
+from ...assimilation.quality.reasons import Qc, count_reasons, yield_table
+from ...assimilation.quality.screening import screen, screen_metadata
 from ...assimilation.settings import Settings
 from ...formats.files.inputs import Source, Sources
 from ...formats.level1.archive import Level1Archive

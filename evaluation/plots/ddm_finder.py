@@ -9,7 +9,8 @@ from scipy.ndimage import map_coordinates
 
 from ...assimilation.observation_errors.empirical import ErrorCoefficients, ModelErrors
 from ...assimilation.quality.bins import informative_bins
-from ...assimilation.quality.screening import Qc, model_ddms, wind_speed
+from ...assimilation.quality.reasons import Qc
+from ...assimilation.quality.screening import wind_speed
 from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...core.times import stamp
@@ -42,11 +43,8 @@ class DdmFinder:
         """A record, its cycle and its row there; by default the middle of a long track."""
         with closing(self._stream):
             cycle, row = self._typical(channel) if sample is None else self._record(sample, channel)
-            record, grid = cycle.screened.records[row : row + 1], self._plan.grid
-            measured = self._archive.read_power(record)
-        modelled = model_ddms(
-            self._stream.method.operator, record.geometry, grid, wind_speed(cycle.background)
-        )[0]
+            record = cycle.screened.records[row : row + 1]
+            measured, modelled = self._maps(cycle, np.array([row]))
         verdict = Qc(cycle.screened.qc[row])
         outcome = f"rejected: {verdict.name.lower().replace('_', ' ')}" if verdict else "assimilated"
         where = f"sample {record.sample[0]}, channel {record.channel[0]}"
@@ -78,7 +76,7 @@ class DdmFinder:
         if empirical:
             speed = float(np.hypot(*cycle.screened.background[:, row]))
             matrices["R-model"] = empirical.covariance(power, view.bins, view.geometry, speed, ridge=False)
-        if len(residuals := residuals_around(cycle, row)):
+        if len(residuals := self._residuals_around(cycle, row)):
             matrices[f"Sampled from {len(residuals)} DDMs"] = np.cov(residuals, rowvar=False)
         return view, matrices
 
@@ -89,14 +87,14 @@ class DdmFinder:
                 cycle, row = self._typical(None)
                 identifier = int(cycle.tracks.identifier[cycle.track[row]])
             parts = list(self._track_parts(identifier))
-        if not sum(len(part[0]) for part in parts):
+        if not parts:
             raise InputError(
                 f"{self._name} has no track {identifier} with assimilated DDMs; "
                 "`ddmvar forward` lists its tracks"
             )
         time, measured, modelled, scale = map(np.concatenate, zip(*parts, strict=True))
         title = f"Track {identifier}: CYGNSS {identifier // 100 % 100}, PRN {identifier % 100}"
-        return TrackView(title, self._archive.simulated, time, measured, modelled, float(scale[0]))
+        return TrackView(title, self._archive.simulated, time, measured, modelled, scale)
 
     def _typical(self, channel: int | None) -> tuple[Cycle, int]:
         for cycle in map(self._stream.cycle, self._starts):
@@ -130,31 +128,42 @@ class DdmFinder:
         )
 
     def _track_parts(self, identifier: int) -> Iterator[tuple[np.ndarray, ...]]:
-        """Cycle by cycle: times, the measured and modelled power at the specular point, and the scale."""
+        """Cycle by cycle: times, measured and modelled power at the specular point, and its correction."""
         ends = (self._starts + self._plan.length).astype("datetime64[s]").astype(np.int64)
         for cycle in map(self._stream.cycle, self._starts[ends > identifier // 10_000]):
             if identifier not in cycle.tracks.identifier:
                 return
-            screened, track = cycle.screened, cycle.track[cycle.screened.accepted]
-            own = np.flatnonzero(cycle.tracks.identifier[track] == identifier)
-            records = screened.records[screened.accepted[own]]
+            accepted = cycle.screened.accepted
+            rows = accepted[cycle.tracks.identifier[cycle.track[accepted]] == identifier]
+            if not len(rows):
+                continue
+            records = cycle.screened.records[rows]
             # The nearest bin would jump in power whenever the specular point drifts into the next one.
-            place = own, records.geometry.sp_row, records.geometry.sp_col
+            place = np.arange(len(rows)), records.geometry.sp_row, records.geometry.sp_col
             powers = (
-                map_coordinates(maps, place, order=1, mode="nearest") if len(own) else np.zeros(0)
-                for maps in (screened.measured, screened.modelled)
+                map_coordinates(maps, place, order=1, mode="nearest") for maps in self._maps(cycle, rows)
             )
-            yield records.time, *powers, cycle.tracks.scale[track[own]]
+            if self.settings.ddm.along_track:
+                yield records.time, *powers, self._stream.analyse(cycle).columns["power_factor"][rows]
+            else:
+                yield records.time, *powers, cycle.tracks.scale[cycle.track[rows]]
 
+    def _maps(self, cycle: Cycle, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The measured and the modelled map of each record, where screening may keep only their means."""
+        records, operator = cycle.screened.records[rows], self._stream.method.operator
+        modelled = operator.power(records.geometry, self._plan.grid, wind_speed(cycle.background))
+        return self._archive.read_power(records), modelled
 
-def residuals_around(cycle: Cycle, row: int) -> np.ndarray:
-    """Measured minus scaled model (n, 187) in watts, for a record's neighbours on its track; none if too few.
+    def _residuals_around(self, cycle: Cycle, row: int) -> np.ndarray:
+        """Measured minus scaled model (n, 187) in watts, for a record's neighbours; none if too few.
 
-    The maps themselves would vary mostly by the drift of the specular point through the bins.
-    """
-    accepted = cycle.screened.accepted
-    own = np.flatnonzero(cycle.track[accepted] == cycle.track[row])
-    nearest = own[np.argsort(np.abs(accepted[own] - row), kind="stable")[:SEQUENCE]]
-    kept = nearest if len(nearest) >= _FEWEST_IN_SEQUENCE else nearest[:0]
-    modelled = cycle.screened.modelled[kept] * cycle.tracks.scale[cycle.track[row]]
-    return (cycle.screened.measured[kept] - modelled).reshape(-1, BINS)
+        The maps themselves would vary mostly by the drift of the specular point through the bins.
+        """
+        accepted = cycle.screened.accepted
+        own = accepted[cycle.track[accepted] == cycle.track[row]]
+        nearest = np.sort(own[np.argsort(np.abs(own - row), kind="stable")[:SEQUENCE]])
+        if len(nearest) < _FEWEST_IN_SEQUENCE:
+            return np.zeros((0, BINS))
+        with self._archive:
+            measured, modelled = self._maps(cycle, nearest)
+        return (measured - modelled * cycle.tracks.scale[cycle.track[row]]).reshape(-1, BINS)

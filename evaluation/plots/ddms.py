@@ -34,8 +34,8 @@ class TrackView:
     simulated: bool
     time: np.ndarray
     measured: np.ndarray
-    modelled: np.ndarray
-    scale: float
+    modelled: np.ndarray  # from the background
+    correction: np.ndarray  # the factor on it: the track's scale, or calibration and sea state along it
 
 
 def ddm_figure(view: DdmView) -> Figure:
@@ -71,9 +71,10 @@ def track_figure(view: TrackView) -> Figure:
     # Rejected DDMs leave gaps, which a line must not bridge.
     gaps = np.flatnonzero(np.diff(view.time) > np.timedelta64(5, "s")) + 1
     time = np.insert(view.time, gaps, view.time[gaps])
+    factors = " to ".join(dict.fromkeys(f"{end(view.correction):.2f}" for end in (np.min, np.max)))
     for scale, colour, label in (
         (1.0, COLOURS["background"], "Model"),
-        (view.scale, COLOURS["analysis"], f"Model after bias correction (times {view.scale:.3f})"),
+        (view.correction, COLOURS["analysis"], f"Model after bias correction (times {factors})"),
     ):
         modelled = scale * view.modelled
         power.plot(time, np.insert(modelled, gaps, np.nan) / 10.0**exponent, color=colour, label=label)
