@@ -31,7 +31,7 @@ class Diagnosis:
 
 
 class Sums(NamedTuple):
-    """Totals over observations. Each of the four errors, divided by `information`, is a variance in (m/s)^2."""
+    """Totals over observations. Each of the four errors over `information` is a variance in (m/s)^2."""
 
     ddms: float
     information: float  # squared derivatives to the wind speed

@@ -57,7 +57,7 @@ def _errors(report: Report, cases: Metrics) -> None:
     report.heading("Errors")
     report.paragraph(
         "Errors are root-mean-square differences from the physics, relative to it, on the bins above 10 % of "
-        "the peak. The tangent is the change of the DDM along a perturbation drawn from the default "
+        "the peak. The tangent is the change of the DDM along a perturbation drawn from the paper's "
         "background covariance, as in an analysis. Node by node is the Jacobian's Frobenius norm."
     )
     report.paragraph(

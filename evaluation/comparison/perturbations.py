@@ -1,9 +1,13 @@
-"""Changes of wind speed drawn from the analysis' default background covariance."""
+"""Changes of wind speed drawn from the background error covariance of Huang et al. (2021).
+
+It has more fine structure than the default one, and so is the harder test of an emulator's derivatives.
+"""
 
 import numpy as np
 from scipy import fft
 
 from ...assimilation.background_errors.constraints import covariance_spectrum
+from ...assimilation.presets import PAPER_CONSTRAINTS
 from ...assimilation.settings import BackgroundErrorSettings
 from ...physics.footprints import Footprints
 
@@ -13,7 +17,9 @@ _TILE = 32.0  # degrees; many correlation lengths, so that boxes placed at rando
 def background_change(random: np.random.Generator, footprints: Footprints) -> np.ndarray:
     """In m/s at each entry. Each DDM has its own place on one periodic draw, and its own wind direction."""
     side = fft.next_fast_len(round(_TILE / footprints.grid.step))
-    uu, uv, vv = covariance_spectrum(BackgroundErrorSettings(), footprints.grid.step, (side, side))
+    uu, uv, vv = covariance_spectrum(
+        BackgroundErrorSettings(**PAPER_CONSTRAINTS), footprints.grid.step, (side, side)
+    )
     first, second = fft.rfft2(random.normal(size=(2, side, side)))
     # The Cholesky factor of each wavenumber's 2 x 2 covariance.
     shared = uv / np.sqrt(uu)
