@@ -123,6 +123,7 @@ def read_level2(source: Level2Source) -> Level2:
         product = _product(file, source)
         time = _times(file, label)
         latitude, longitude, speed = (_numbers(file, name, label) for name in _CORE[1:])
+        _require_unpacked(latitude, speed, label)
         spacecraft = _identifiers(file, label, "spacecraft_num")
         transmitter = _identifiers(file, label, "prn_code", "sv_num")
         placed = ~np.isnat(time) & (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
@@ -243,6 +244,17 @@ def _per_sample(file: xr.Dataset, name: str, label: str, kinds: str) -> np.ndarr
 def _numbers(file: xr.Dataset, name: str, label: str) -> np.ndarray:
     """Unpacked, with NaN for fill."""
     return unpack(_per_sample(file, name, label, "fiub"), file.variables[name].attrs, fills=[_FILL])
+
+
+def _require_unpacked(latitude: np.ndarray, speed: np.ndarray, label: str) -> None:
+    """Dropping only the impossible values would leave the small counts to pass for degrees or m/s."""
+    for name, values, limit in (("lat", latitude, 90), ("wind_speed", speed, _FASTEST_WIND)):
+        known = values[np.isfinite(values)]
+        if 2 * (np.abs(known) > limit).sum() > len(known) and (known == np.rint(known)).all():
+            raise InputError(
+                f"{label}: the values of {name} look packed, but it has no scale_factor or add_offset; "
+                "download it again with its attributes"
+            )
 
 
 def _identifiers(file: xr.Dataset, label: str, *names: str) -> np.ndarray:

@@ -92,7 +92,7 @@ def open_unshared(path: Path) -> netCDF4.Dataset:
         return netCDF4.Dataset(path)
     with path.open("rb") as file:
         image = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    return netCDF4.Dataset(path, memory=image)  # type: ignore[arg-type]
+    return netCDF4.Dataset(path, memory=image)
 
 
 def _may_be_open(path: Path) -> bool:

@@ -23,7 +23,7 @@ def distinct_rows(records: Records, preference: np.ndarray) -> tuple[np.ndarray,
         order = np.lexsort((time, link))
         steps = np.diff(time[order])
     repeats = same_link & (steps < SAME_TIME / np.timedelta64(1, "ns"))
-    pairs = order[np.flatnonzero(repeats)[:, None] + [0, 1]]
+    pairs = np.column_stack([order[:-1][repeats], order[1:][repeats]])
     if not len(pairs):
         return order, pairs
     apart = np.linalg.norm(np.diff(records.geometry.sc_pos[pairs], axis=1)[:, 0], axis=1) > SAME_PLACE

@@ -193,9 +193,9 @@ def _spacecraft(variables: Variables) -> np.ndarray:
     identifiers = set(SPACECRAFT_IDS).intersection(_distinct(variables, "spacecraft_id"))
     by_identifier = {identifier: SPACECRAFT_IDS.index(int(identifier)) + 1 for identifier in identifiers}
     # A join may have kept only the first file's value of either.
-    name, numbers = max(
-        ("spacecraft_num", by_number), ("spacecraft_id", by_identifier), key=lambda pair: len(pair[1])
-    )
+    name, numbers = "spacecraft_num", by_number
+    if len(by_identifier) > len(by_number):
+        name, numbers = "spacecraft_id", by_identifier
     spacecraft = np.full(
         variables.layout.shape[0], min(numbers.values()) if numbers else _named(variables), np.int16
     )

@@ -45,7 +45,8 @@ def read_gps_times(variables: Variables) -> np.ndarray:
 
 def sampling_interval(times: np.ndarray) -> float:
     """1 or 0.5 s, from one spacecraft's valid times: `time_coverage_resolution` says 1 s at 2 Hz too."""
-    steps = np.diff(np.sort(times.astype("datetime64[ns]").view(np.int64), kind="stable")) / 1e9
+    nanoseconds = np.sort(times.astype("datetime64[ns]").view(np.int64), kind="stable")
+    steps = np.diff(nanoseconds).astype(np.float64) / 1e9
     steps = steps[steps > 0.25]
     if not len(steps):
         return 0.5 if len(times) and times[0] >= _TWO_HERTZ_SINCE else 1.0

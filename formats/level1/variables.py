@@ -61,7 +61,7 @@ class Layout:
         *outer, length = (self.sizes[axis] for axis in self.sample_axes)
         for layer in range(first // length, (stop - 1) // length + 1):
             part = slice(max(first - layer * length, 0), min(stop - layer * length, length))
-            place = [*map(int, np.unravel_index(layer, outer)), part]
+            place: list[int | slice] = [*map(int, np.unravel_index(layer, outer)), part]
             yield dict(zip(self.sample_axes, place, strict=True)), part.stop - part.start
 
 

@@ -158,3 +158,8 @@ def test_days_joined_without_their_epochs_are_refused(tmp_path):
     np.testing.assert_array_equal(read_level2(joined).retrievals.time, [*time, *time + 24 * HOUR])
     with pytest.raises(InputError, match="days are joined without decoding"):
         read_level2(xr.concat([xr.load_dataset(day, decode_times=False) for day in days], "sample"))
+
+
+def test_lost_packing_is_refused(tmp_path):
+    with pytest.raises(InputError, match="wind_speed look packed"):
+        read_level2(write_track(tmp_path, "science", 3, speed=[90, 812, 1003]))

@@ -78,3 +78,23 @@ def test_the_shared_file_that_crashed(data):
     command = [sys.executable, "-c", script, data / "faults/newcds_open_twice.nc"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
     assert (done.returncode, done.stdout.strip()) == (0, "5.0"), done.stderr
+
+
+THREADED_RUNS = """
+import sys, dask, ddmvar
+
+def speeds(_):
+    tracks = ddmvar.assimilate(sys.argv[1], background=sys.argv[2]).tracks
+    return tracks.analysis_speed.fillna(0).values.tolist()
+
+first, *others = dask.compute(*map(dask.delayed(speeds), range(4)), scheduler="threads", num_workers=2)
+print(len(first), max(first) > 0, others == [first] * 3)
+"""
+
+
+def test_whole_runs_in_dask_threads_agree(data):
+    files = [data / "faults" / name for name in ("l1_small.nc", "l1_background.nc")]
+    done = subprocess.run(
+        [sys.executable, "-c", THREADED_RUNS, *files], capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stdout.split()) == (0, ["160", "True", "True"]), done.stderr
