@@ -191,7 +191,9 @@ def _spacecraft(variables: Variables) -> np.ndarray:
     """The number of each sample's spacecraft, int16."""
     by_number = {number: int(number) for number in _distinct(variables, "spacecraft_num") if 0 < number < 128}
     identifiers = set(SPACECRAFT_IDS).intersection(_distinct(variables, "spacecraft_id"))
-    by_identifier = {identifier: SPACECRAFT_IDS.index(int(identifier)) + 1 for identifier in identifiers}
+    by_identifier: dict[float, int] = {
+        identifier: SPACECRAFT_IDS.index(int(identifier)) + 1 for identifier in identifiers
+    }
     # A join may have kept only the first file's value of either.
     name, numbers = "spacecraft_num", by_number
     if len(by_identifier) > len(by_number):
