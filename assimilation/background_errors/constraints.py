@@ -24,8 +24,8 @@ Its whole cost is multiplied by this. The minimum stays, and the errors become 1
 
 _PAPER_STEP = 0.125  # degrees
 _NEGLIGIBLE = 5e-4  # of the kernel's peak
-_MAX_REACH = 600  # cells
-_FEW_NODES = 6000  # up to which the plain convolution is as fast, as in the sequential scheme
+_MAX_REACH = 900  # cells
+_FEW_PAIRS = 6000 * 45**2  # nodes times reach squared, up to which the plain convolution is as fast
 
 
 class ConstraintErrors:
@@ -50,9 +50,9 @@ class ConstraintErrors:
 
     def _convolution(self, nodes: np.ndarray, *, everywhere: bool) -> Convolution | MultilevelConvolution:
         grid = self.grid
-        if len(nodes) > _FEW_NODES and (
-            stencils := _stencils(self._settings, grid.step, grid.columns * grid.periodic)
-        ):
+        many = len(nodes) * self.reach**2 > _FEW_PAIRS
+        stencils = _stencils(self._settings, grid.step) if many else None
+        if stencils and not (grid.periodic and grid.columns <= composite_reach(stencils)):
             return MultilevelConvolution(stencils, grid, nodes, everywhere=everywhere)
         return Convolution(self._kernel, grid.shape, grid.periodic, nodes, everywhere=everywhere)
 
@@ -98,9 +98,5 @@ def _kernel(settings: BackgroundErrorSettings, step: float) -> Kernel:
 
 
 @lru_cache(maxsize=8)
-def _stencils(settings: BackgroundErrorSettings, step: float, period: int) -> list[Stencil] | None:
-    """`period` is the number of columns round the globe; 0 if none."""
-    stencils = split_kernel(
-        lambda k: _spectrum(settings, step, k[:, None], k)[:2], _kernel(settings, step).reach, period
-    )
-    return stencils if stencils and not 0 < period <= composite_reach(stencils) else None
+def _stencils(settings: BackgroundErrorSettings, step: float) -> list[Stencil] | None:
+    return split_kernel(lambda k: _spectrum(settings, step, k[:, None], k)[:2], _kernel(settings, step).reach)

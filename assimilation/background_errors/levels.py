@@ -32,22 +32,18 @@ class Stencil(NamedTuple):
         return int(self.east.max())
 
 
-def split_kernel(
-    spectrum: Callable[[np.ndarray], np.ndarray], reach: int, period: int
-) -> list[Stencil] | None:
+def split_kernel(spectrum: Callable[[np.ndarray], np.ndarray], reach: int) -> list[Stencil] | None:
     """The stencils from the finest level to the coarsest; None if the kernel is too rough for them.
 
     spectrum: the uu and uv parts (2, north, east) at wavenumbers in radians per cell; vv is uu transposed.
     reach: cells beyond which the kernel is negligible.
-    period: columns round the globe, which every level must divide; 0 if none.
     """
     coarsest = 2 ** (_MOST_LEVELS - 1)
     target = spectrum(_wavenumbers(coarsest * -(-4 * reach // (3 * coarsest))))
     emphasis = 1 / np.sqrt(target[0] * target[0].T)
     stencils: list[Stencil] = []
     for level in range(_MOST_LEVELS):
-        forced = level == _MOST_LEVELS - 1 or period % 2 ** (level + 1) > 0
-        last = forced or reach <= _LONGEST_SHORT * 2**level
+        last = level == _MOST_LEVELS - 1 or reach <= _LONGEST_SHORT * 2**level
         if last:
             radii, tolerance = range(min(reach >> level, _LONGEST_LAST), _LONGEST_LAST + 1), _TOLERANCES[-1]
         else:

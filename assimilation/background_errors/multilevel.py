@@ -2,6 +2,7 @@
 
 Each level is a plain array over the box that holds the nodes, but only its segments of sixteen columns that
 hold something are visited. Nodes near the seam of a global grid are repeated beyond it, so no level wraps.
+If the coarsest step does not divide the globe, B is symmetric across the seam only to the stencils' accuracy.
 """
 
 from itertools import pairwise

@@ -10,6 +10,7 @@ from ddmvar.core.exceptions import InputError
 from ddmvar.physics.grid import Grid
 
 PAPER = BackgroundErrorSettings()
+SMOOTH = {"background_weight": 0.8, "laplacian_weight": 2000, "vorticity_weight": 800}
 
 
 def response(grid, row, column, settings=PAPER):
@@ -93,16 +94,18 @@ def test_many_levels_agree_with_one(grid, monkeypatch):
     errors, (many, one) = ConstraintErrors(grid, PAPER), np.zeros((2, 2, *grid.shape), np.float32)
     multiply = errors.among(nodes)
     errors.spread(nodes, a, many)
-    monkeypatch.setattr(constraints, "_FEW_NODES", np.inf)
+    monkeypatch.setattr(constraints, "_FEW_PAIRS", np.inf)
     errors.spread(nodes, a, one)
     assert 0 < np.linalg.norm(many - one) < 0.003 * np.linalg.norm(one)
     np.testing.assert_allclose(multiply(a), many.reshape(2, -1)[:, nodes], atol=1e-4)
     assert np.vdot(multiply(a), b) == pytest.approx(np.vdot(a, multiply(b)), rel=1e-4)
 
 
-@pytest.mark.parametrize(("step", "changes"), [(0.125, {}), (0.05, {}), (0.25, {"background_weight": 1})])
+@pytest.mark.parametrize(
+    ("step", "changes"), [(0.125, {}), (0.05, {}), (0.125, SMOOTH), (0.25, {"background_weight": 1})]
+)
 def test_many_levels_keep_even_the_finest_scales_positive_and_right(step, changes, monkeypatch):
-    monkeypatch.setattr(constraints, "_FEW_NODES", 0)
+    monkeypatch.setattr(constraints, "_FEW_PAIRS", 0)
     grid, settings = Grid(0, 0, step, 512, 512), BackgroundErrorSettings(**changes)
     wanted = constraints.covariance_spectrum(settings, step, grid.shape)
     phases = [(256, 256), (256, 257), (257, 256), (257, 257)]
