@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..assimilation.background_errors.choice import background_errors
-from ..assimilation.background_errors.structure_functions import StructureFunctions
 from ..assimilation.background_errors.flow import FlowDependentErrors, gradient_growth
 from ..assimilation.background_errors.speed import speed_covariance
+from ..assimilation.background_errors.structure_functions import StructureFunctions
 from ..assimilation.diagnostics.stated_errors import ExplainedShare, speed_error
 from ..assimilation.settings import Settings
 from ..assimilation.solver import Outcome, minimise
@@ -34,12 +34,20 @@ class SwathAnalysis:
         grid = _grid_around(*cells, settings.grid_step)
         base = background_errors(grid, settings.background_error, functions)
         growth = gradient_growth(settings.background_error, functions)
-        self._errors = errors = FlowDependentErrors.from_points(base, *cells, background, grid, growth)
+        scale = settings.background_error.scale or 1.0
+        self._errors = errors = FlowDependentErrors.from_points(base, *cells, background, grid, growth, scale)
         self._covariance = speed_covariance(base, grid)
         increment = np.zeros((2, *grid.shape), np.float32)
         departures, trust = solutions - background[..., None], settings.scatterometer
         self.term = AmbiguousWindTerm(
-            grid, increment, *cells, departures, trust.error, trust.weight, penalty, first_guess_limit=trust.first_guess_limit
+            grid,
+            increment,
+            *cells,
+            departures,
+            trust.error,
+            trust.weight,
+            penalty,
+            first_guess_limit=trust.first_guess_limit,
         ).checked(increment, errors, self._covariance)
         solution = minimise(increment, errors, [self.term], settings.solver)
         if len(solution.nodes):

@@ -13,6 +13,7 @@ import numpy as np
 MASK = np.array([1, 6, 15, 20, 15, 6, 1]) / 32
 
 _TOLERANCES = (1.2e-2, 4e-3, 1e-3)  # RMS relative error of the spectrum at each level; the last holds on
+_NEGLIGIBLE = 2e-3  # of the spectrum's RMS
 _LONGEST_SHORT = 8  # cells
 _LONGEST_LAST = 24
 _MOST_LEVELS = 7
@@ -46,6 +47,8 @@ def split_kernel(spectrum: Callable[[np.ndarray], np.ndarray], reach: int) -> li
         last = level == _MOST_LEVELS - 1 or reach <= _LONGEST_SHORT * 2**level
         if last:
             radii, tolerance = range(min(reach >> level, _LONGEST_LAST), _LONGEST_LAST + 1), _TOLERANCES[-1]
+        elif level == 0 and _is_smooth(target[0]):
+            radii, tolerance = range(1), np.inf  # One lag keeps B positive, and the next level does the rest.
         else:
             radii, tolerance = range(3, _LONGEST_SHORT + 1), _TOLERANCES[min(level, len(_TOLERANCES) - 1)]
         fits = (_fit(target, emphasis, radius, last) for radius in radii if radius < len(emphasis))
@@ -56,6 +59,12 @@ def split_kernel(spectrum: Callable[[np.ndarray], np.ndarray], reach: int) -> li
             break
         target, emphasis = fit.target, fit.emphasis
     return stencils
+
+
+def _is_smooth(spectrum: np.ndarray) -> bool:
+    """Whether next to nothing lies at the scales that the next level cannot hold."""
+    half, whole = len(spectrum) // 2, np.square(spectrum).sum()
+    return bool(whole - np.square(spectrum[:half, :half]).sum() < _NEGLIGIBLE**2 * whole)
 
 
 class _Fit(NamedTuple):

@@ -5,12 +5,12 @@ from scipy.sparse.linalg import spsolve
 
 from ddmvar.assimilation.background_errors import constraints
 from ddmvar.assimilation.background_errors.constraints import PAPER_UNIT, ConstraintErrors
+from ddmvar.assimilation.presets import PAPER_CONSTRAINTS
 from ddmvar.assimilation.settings import BackgroundErrorSettings
 from ddmvar.core.exceptions import InputError
 from ddmvar.physics.grid import Grid
 
-PAPER = BackgroundErrorSettings()
-SMOOTH = {"background_weight": 0.8, "laplacian_weight": 2000, "vorticity_weight": 800}
+PAPER = BackgroundErrorSettings(**PAPER_CONSTRAINTS)
 
 
 def response(grid, row, column, settings=PAPER):
@@ -45,7 +45,7 @@ def test_the_kernel_inverts_the_papers_differences():
 def test_the_cut_kernel_is_still_a_covariance(weights):
     names = ("divergence_weight", "vorticity_weight", "laplacian_weight")
     grid = Grid(0, 0, 0.125, 301, 301)
-    field = response(grid, 150, 150, BackgroundErrorSettings(**dict(zip(names, weights, strict=True))))
+    field = response(grid, 150, 150, PAPER.model_copy(update=dict(zip(names, weights, strict=True))))
     uu, uv = np.fft.fft2(np.fft.ifftshift(field, axes=(1, 2))).real
     assert (uu > 0).all() and (uu * uu.T > uv**2).all()
 
@@ -102,13 +102,14 @@ def test_many_levels_agree_with_one(grid, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("step", "changes"), [(0.125, {}), (0.05, {}), (0.125, SMOOTH), (0.25, {"background_weight": 1})]
+    ("step", "changes"), [(0.125, {}), (0.05, {}), (0.25, {}), (0.125, PAPER_CONSTRAINTS)]
 )
-def test_many_levels_keep_even_the_finest_scales_positive_and_right(step, changes, monkeypatch):
+def test_many_levels_give_the_spectrum_and_keep_it_positive(step, changes, monkeypatch):
     monkeypatch.setattr(constraints, "_FEW_PAIRS", 0)
-    grid, settings = Grid(0, 0, step, 512, 512), BackgroundErrorSettings(**changes)
+    grid, settings = Grid(0, 0, step, 768, 768), BackgroundErrorSettings(**changes)
     wanted = constraints.covariance_spectrum(settings, step, grid.shape)
-    phases = [(256, 256), (256, 257), (257, 256), (257, 257)]
+    phases = [(384, 384), (384, 385), (385, 384), (385, 385)]
     fields = [np.roll(response(grid, *at, settings), np.negative(at), axis=(1, 2)) for at in phases]
     found = np.fft.rfft2(np.mean(fields, axis=0, dtype=float)).real
-    assert np.abs((found - wanted[:2]) / wanted[0]).max() < 0.2
+    assert np.linalg.norm(found - wanted[:2]) < 0.002 * np.linalg.norm(wanted[:2])
+    assert (found[0] > np.abs(found[1])).all()
