@@ -7,7 +7,7 @@ from typing import Any
 from ..assimilation.background_errors.choice import background_errors
 from ..assimilation.background_errors.flow import gradient_growth
 from ..assimilation.background_errors.structure_functions import StructureFunctions
-from ..assimilation.cycle import Method
+from ..assimilation.method import Method
 from ..assimilation.observation_errors.bins import DdmErrors, ScaleErrors
 from ..assimilation.settings import FORMAT_VERSION, DdmSettings, Settings, merged
 from ..core.exceptions import InputError

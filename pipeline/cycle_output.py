@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..assimilation.cycle import Analysis, Method
 from ..assimilation.diagnostics.audit import audit
-from ..assimilation.quality.screening import Qc, count_reasons
+from ..assimilation.method import Analysis, Method
+from ..assimilation.quality.reasons import Qc, count_reasons
 from ..core.times import stamp
 from ..formats.level1.flags import count_flags
 from ..formats.products.gridded import write_analysis
@@ -94,7 +94,7 @@ def _figures(method: Method, cycle: Cycle, analysis: Analysis, columns: dict[str
             if code
         },
         "other_observations": analysis.other_observations,
-        "rejected_observations": getattr(analysis, "rejected_observations", {}),
+        "rejected_observations": analysis.rejected_observations,
         "audit": {
             "checked": len(checked),
             "above_stated_error": int((checked > stated).sum()) if stated else 0,

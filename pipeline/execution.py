@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..assimilation.cycle import Method
+from ..assimilation.method import Method
 from ..core.exceptions import InputError
 from ..core.times import stamp
 from .cycle_output import Figures, write_cycle

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..assimilation.quality.bins import Agreement, agreement
-from ..assimilation.quality.screening import BY_EMULATOR, BY_PHYSICS, Qc, screen_metadata, wind_speed
+from ..assimilation.quality.reasons import Qc
+from ..assimilation.quality.screening import BY_EMULATOR, BY_PHYSICS, screen_metadata, wind_speed
 from ..assimilation.settings import Settings
 from ..assimilation.tracks import Tracks, pair_numbers
 from ..core.exceptions import InputError

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..assimilation.cycle import Method
-from ..assimilation.settings import METHOD_VERSION
+from ..assimilation.method import Method
+from ..assimilation.presets import METHOD_VERSION
 from ..assimilation.tracks import MAX_FOLLOWED
 from ..core.times import stamp
 from ..formats.files.fingerprints import UNKNOWN, Fingerprints, array_checksum

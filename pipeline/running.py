@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..assimilation.cycle import Method
+from ..assimilation.method import Method
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.progress import Progress

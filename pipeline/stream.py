@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..assimilation.cycle import Analysis, Method, analyse
+from ..assimilation.cycle import analyse
+from ..assimilation.method import Analysis, Method
 from ..assimilation.quality.screening import Screened, screen
 from ..assimilation.tracks import MAX_FOLLOWED, Tracks, pair_numbers, whole_tracks
 from ..formats.files.fingerprints import array_checksum

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..assimilation.diagnostics.audit import TOLERATED_SHARE
 from ..assimilation.diagnostics.innovations import innovation_warnings, summarise_innovations
-from ..assimilation.quality.screening import yield_table
+from ..assimilation.quality.reasons import yield_table
 from ..assimilation.solver import CONVERGED
 from .cycle_output import Figures
 from .resume import Resumption

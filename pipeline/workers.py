@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from ..assimilation.cycle import Method
+from ..assimilation.method import Method
 from .execution import Job, Report
 from .stream import CycleStream
 from .stretches import Stretches

@@ -1,6 +1,5 @@
 """Settings as TOML, however the editor saved them."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,14 +10,9 @@ import tomli_w
 
 from ...core.exceptions import InputError
 from ..files.atomic import atomic_output
+from ..files.text import marked_encoding
 
 _MAX_BYTES = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -27,7 +21,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is too large to be settings (over 1 MiB); give a TOML file")
     content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    encoding = marked_encoding(content)
     try:
         text = re.sub(r"\r+\n?", "\n", content.decode(encoding))
     except UnicodeDecodeError as error:
