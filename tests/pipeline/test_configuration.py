@@ -62,7 +62,7 @@ def test_times_with_or_without_a_zone(time):
         ("cycle_minutes = 7", "divide a day"),
         ("preset = 'paper'\n[background_error]\nmodel = 'gaussian'", "constraints only"),
         ("", "is empty"),
-        ("format_version = 2", "upgrade"),
+        ("format_version = 99", "upgrade"),
         ("[ddm]\nweight = 0,5", "line 2.*decimal point"),
         ('model = "C:\\models\\m.safetensors"', "single quotes"),
         ("# caf\xe9".encode("latin-1"), "line 1; save the settings as UTF-8"),
