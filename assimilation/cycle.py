@@ -10,6 +10,7 @@ import numpy as np
 from .background_errors.flow import FlowDependentErrors
 from .diagnostics.innovations import map_diagnostics
 from .diagnostics.stated_errors import ExplainedShare, speed_error
+from .dual_solver import solve_dual
 from .interfaces import Coverage, ObservationTerm
 from .method import Analysis, Method
 from .observation_errors.along_track import rescaled_factor
@@ -66,8 +67,12 @@ def _superobservation_term(
     features = Features.of(means, method.operator, method.ddm_errors, method.grid, speed, settings.ddm)
     factor, law = flow.factor_at(means.latitude, means.longitude), method.operator.slope_law
     return SuperobservationTerm(
-        means, features, speed.take(features.nodes), factor, method.speed_covariance, law, settings
+        means, features, _at(background, features.nodes), factor, method.speed_covariance, law, settings
     )
+
+
+def _at(wind: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    return wind.reshape(2, -1).take(nodes, axis=1)
 
 
 def _rescaled(flow: FlowDependentErrors, scale: float, growth_scale: float) -> FlowDependentErrors:
@@ -82,10 +87,12 @@ def _solved(
     method: Method, background: np.ndarray, errors: FlowDependentErrors, terms: Sequence[ObservationTerm]
 ) -> tuple[Solution, np.ndarray]:
     """With the increment on the whole grid."""
-    solution, increment = (
-        minimise(background, errors, terms, method.settings.solver),
-        np.zeros(background.shape, np.float32),
-    )
+    terms = [term for term in terms if len(term.nodes)]
+    if len(terms) == 1 and isinstance(terms[0], SuperobservationTerm):
+        solution = solve_dual(errors, terms[0], method.settings.solver)
+    else:
+        solution = minimise(background, errors, terms, method.settings.solver)
+    increment = np.zeros(background.shape, np.float32)
     if len(solution.nodes):
         errors.spread(solution.nodes, solution.weights, increment)
     return solution, increment
@@ -110,9 +117,7 @@ def _along_tracks(
     }
     diagnostics = {}
     if term:
-        wind = background.reshape(2, -1).take(term.nodes, axis=1) + increment.reshape(2, -1).take(
-            term.nodes, axis=1
-        )
+        wind = _at(background, term.nodes) + _at(increment, term.nodes)
         calibration, factor = (each[screened.map_of] for each in term.power_factors(wind))
         columns["power_factor"][rows], columns["superobservation"][rows] = factor, screened.map_of
         sums, counts = (np.bincount(track[rows], weights, len(scales)) for weights in (calibration, None))

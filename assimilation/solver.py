@@ -153,7 +153,7 @@ def _iterate(problem: _Problem, settings: SolverSettings) -> tuple[_Point, Outco
             break
         step = _newton_step(problem, local, gradient)
         iterations += 1
-        size = _size(step.control[: problem.winds], settings)
+        size = step_size(step.control[: problem.winds], settings)
         if size <= settings.step_tolerance:
             point, term_costs = point.moved(step, 1.0), problem.costs_after(local, step.control)
             stop = "step_tolerance"
@@ -177,7 +177,8 @@ def _iterate(problem: _Problem, settings: SolverSettings) -> tuple[_Point, Outco
     )
 
 
-def _size(step: np.ndarray, settings: SolverSettings) -> float:
+def step_size(step: np.ndarray, settings: SolverSettings) -> float:
+    """In m/s, of a step in both components of the wind at some nodes."""
     return float(np.abs(step).max() if settings.step_norm == "max" else np.sqrt(2 * np.mean(step * step)))
 
 

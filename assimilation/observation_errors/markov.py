@@ -37,15 +37,21 @@ class MarkovCovariance:
 
     def forecast_errors(self, values: np.ndarray) -> np.ndarray:
         """Each value less what those before it predict."""
-        return self._pass(values, 0)[0]
+        return self._pass(values, 0, self._gains, self.forecast_variance)[0]
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         """The inverse of the covariance times the values."""
-        return self._pass(values, 1)[0]
+        return self._pass(values, 1, self._gains, self.forecast_variance)[0]
+
+    def multiply(self, values: np.ndarray) -> np.ndarray:
+        """The covariance times the values."""
+        # Without gains, the passes only sum each value's correlations with all the others.
+        sums = self._pass(values, 2, np.zeros_like(self._gains), np.ones(len(values)))[1]
+        return np.einsum("np,np->n", sums, self.loadings) + self._noise * values
 
     def processes(self, values: np.ndarray) -> np.ndarray:
         """The expected value (n, processes) of each process, given all the values."""
-        return self._pass(values, 2)[1]
+        return self._pass(values, 2, self._gains, self.forecast_variance)[1]
 
     def explained(self, shares: np.ndarray) -> np.ndarray:
         """By how much all the values lower the variance of the sum of the processes times `shares`."""
@@ -68,14 +74,14 @@ class MarkovCovariance:
         )
         return explained
 
-    def _pass(self, values: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
+    def _pass(
+        self, values: np.ndarray, depth: int, gains: np.ndarray, variance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         if values.shape != self._noise.shape:
             raise ValueError(f"expected {self._noise.shape} values, but got {values.shape}")
         result, processes = np.array(values, np.float64), np.empty(self.loadings.shape)
         state = np.zeros((3, self._gains.shape[1]))
-        _solve(
-            self._steps, self.loadings, self._gains, self.forecast_variance, depth, state, result, processes
-        )
+        _solve(self._steps, self.loadings, gains, variance, depth, state, result, processes)
         return result, processes
 
 

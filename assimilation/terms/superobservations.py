@@ -8,6 +8,7 @@ would let a free calibration buy a better fit by lowering a whole track's wind. 
 law is taken out of y instead, by iterating along each track before the two-dimensional solve.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,15 @@ _SHAPE_LENGTH_KM = 600.0  # over which a track moves through the antenna pattern
 # Noise that bins share adds up in the level, and partly cancels in the shape.
 _LEVEL_NOISE_OVER_SHAPE = 1.5
 _SHAPE_UNRESOLVED = 5 * UNRESOLVED
+_SHAPE_SIGNAL = 3.0  # The wind gives a feature about this multiple of `rough`. It affects only the speed.
+_STILL = 1e-3  # m/s; below it a wind has no direction
 _CURVATURE_ITERATIONS = 8
 _GAUSS_HERMITE = np.array([-np.sqrt(3), 0, np.sqrt(3)]), np.array([1, 4, 1]) / 6
 _NO_PARAMETERS = np.zeros(0)
 
 
 class SuperobservationTerm:
-    """See `interfaces.ObservationTerm`. Making it estimates the sizes of the errors."""
+    """An `ObservationTerm` and a `LinearTerm`. Making it estimates the sizes of the errors."""
 
     name = "ddm"
     parameter_variance = _NO_PARAMETERS
@@ -46,16 +49,17 @@ class SuperobservationTerm:
         self,
         means: Superobservations,
         features: Features,
-        speed: np.ndarray,
+        background: np.ndarray,
         factor: np.ndarray,
         covariance: SpeedCovariance,
         law: SlopeLaw,
         settings: Settings,
     ) -> None:
-        """`speed` is the background's at the features' nodes, in m/s, and `factor` the flow-dependent factor
+        """`background` is the wind (2, nodes) at the features' nodes, in m/s, and `factor` the flow-dependent factor
         on its errors at each superobservation."""
         self.count, self.nodes = len(means), features.nodes
-        self._means, self._covariance, self._background = means, covariance, speed.astype(np.float64)
+        self._means, self._covariance, self._background = means, covariance, wind_speed(background)
+        self._direction = background / np.maximum(self._background, _STILL)
         rows = [
             sparse.csr_array((values, features.positions, features.offsets), (self.count, len(self.nodes)))
             for values in features.derivatives
@@ -86,8 +90,8 @@ class SuperobservationTerm:
         )
         self._explained = innovations.explained(np.append(wind.amplitudes, [0, 0]))
 
-        self._innovation = np.vstack(
-            [self._straightened(level, innovations, response), features.innovation[1:]]
+        self.innovation = np.concatenate(
+            [self._straightened(level, innovations, response), *features.innovation[1:]]
         )
         rows[0].data = rows[0].data * np.repeat(
             model.sensitivity / response.total, np.diff(features.offsets)
@@ -95,32 +99,47 @@ class SuperobservationTerm:
         self._rows = sparse.vstack(rows, format="csr")
         self._columns = self._rows.T
         wind_error = model.wind_factor(self.sizes) * np.sqrt(covariance.variance)
-        self._errors = [model.errors(self.sizes, weight)] + [
-            MarkovCovariance(
-                [transitions(distance, _SHAPE_LENGTH_KM)],
-                np.full((self.count, 1), persistent / np.sqrt(weight)),
-                (noise_factor * noise + _unresolved_shape(row, wind_error)) / weight,
-            )
-            for (noise_factor, persistent), noise, row in zip(
-                shapes, features.noise[1:], rows[1:], strict=True
-            )
-        ]
+        self._errors, self._preconditioners = [model.errors(self.sizes, weight)], [innovations]
+        steps = [transitions(distance, _SHAPE_LENGTH_KM)]
+        for (noise_factor, persistent), noise, row in zip(shapes, features.noise[1:], rows[1:], strict=True):
+            loadings = np.full((self.count, 1), persistent / np.sqrt(weight))
+            # The variance that the feature would have if the errors at its nodes were independent.
+            rough = wind_error**2 * np.add.reduceat(np.square(row.data), row.indptr[:-1])
+            white = (noise_factor * noise + _SHAPE_UNRESOLVED**2 * rough) / weight
+            self._errors.append(MarkovCovariance(steps, loadings, white))
+            self._preconditioners.append(MarkovCovariance(steps, loadings, white + _SHAPE_SIGNAL * rough))
+
+    def tangent(self, increment: np.ndarray) -> np.ndarray:
+        return self._seen(np.einsum("in,in->n", self._direction, increment))
+
+    def adjoint(self, values: np.ndarray) -> np.ndarray:
+        return self._direction * (self._columns @ values.astype(np.float32))
+
+    def error_product(self, values: np.ndarray) -> np.ndarray:
+        return _by_feature(MarkovCovariance.multiply, self._errors, values)
+
+    def error_solve(self, values: np.ndarray) -> np.ndarray:
+        return _by_feature(MarkovCovariance.solve, self._errors, values)
+
+    def precondition(self, values: np.ndarray) -> np.ndarray:
+        return _by_feature(MarkovCovariance.solve, self._preconditioners, values)
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
+        """Beside other observations, which may turn the wind, its speed is no longer taken as linear."""
         speed = wind_speed(wind)
-        direction = wind / np.maximum(speed, 1e-3)
-        misfit = self._seen(speed - self._background) - self._innovation
-        pull = self._weighted(misfit)
-        speed_gradient = self._columns @ pull
+        direction = wind / np.maximum(speed, _STILL)
+        misfit = self._seen(speed - self._background) - self.innovation
+        pull = self.error_solve(misfit)
+        speed_gradient = self._columns @ pull.astype(np.float32)
         # Turning a wind also strengthens it, which costs where the DDMs ask for less; it matters near calm.
-        turning = np.maximum(speed_gradient, 0) / np.maximum(speed, 1e-3)
+        turning = np.maximum(speed_gradient, 0) / np.maximum(speed, _STILL)
 
         def curvature(step: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             along = np.einsum("in,in->n", direction, step)
-            bend = self._columns @ self._weighted(self._seen(along))
+            bend = self._columns @ self.error_solve(self._seen(along)).astype(np.float32)
             return direction * (bend - turning * along) + turning * step, _NO_PARAMETERS
 
-        return Quadratic(float(misfit.ravel() @ pull) / 2, direction * speed_gradient, curvature)
+        return Quadratic(float(misfit @ pull) / 2, direction * speed_gradient, curvature)
 
     def coverage(self) -> Coverage:
         means = self._means
@@ -131,7 +150,7 @@ class SuperobservationTerm:
     def power_factors(self, wind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies each modelled map, given the analysed wind at the nodes: the calibration alone,
         and together with the sea state."""
-        residual = (self._innovation - self._seen(wind_speed(wind) - self._background))[0]
+        residual = (self.innovation - self._seen(wind_speed(wind) - self._background))[: self.count]
         sea_state, calibration = (self._errors[0].processes(residual) * self._errors[0].loadings).T
         return np.exp(self.offset + calibration), np.exp(self.offset + calibration + sea_state)
 
@@ -148,11 +167,7 @@ class SuperobservationTerm:
         }
 
     def _seen(self, change: np.ndarray) -> np.ndarray:
-        return (self._rows @ change.astype(np.float32)).reshape(FEATURES, -1).astype(np.float64)
-
-    def _weighted(self, values: np.ndarray) -> np.ndarray:
-        solved = [errors.solve(each) for errors, each in zip(self._errors, values, strict=True)]
-        return np.concatenate(solved, dtype=np.float32)
+        return (self._rows @ change.astype(np.float32, copy=False)).astype(np.float64)
 
     def _straightened(
         self, level: np.ndarray, innovations: MarkovCovariance, response: "_Response"
@@ -228,7 +243,11 @@ def _fixed_sizes(settings: Settings) -> dict[str, float]:
     return {name: size for name, size in sizes.items() if size is not None}
 
 
-def _unresolved_shape(derivatives: sparse.csr_array, wind_error: np.ndarray) -> np.ndarray:
-    """The variance of a feature from winds that vary within the footprint more than B lets them."""
-    squares = np.add.reduceat(np.square(derivatives.data), derivatives.indptr[:-1])
-    return (_SHAPE_UNRESOLVED * wind_error) ** 2 * squares
+def _by_feature(
+    apply: Callable[[MarkovCovariance, np.ndarray], np.ndarray],
+    covariances: list[MarkovCovariance],
+    values: np.ndarray,
+) -> np.ndarray:
+    return np.concatenate(
+        [apply(*each) for each in zip(covariances, values.reshape(FEATURES, -1), strict=True)]
+    )
