@@ -1,6 +1,6 @@
 """What makes a track's level, the logarithm of its power, depart from the model.
 
-    innovation = offset + calibration + sea state + sensitivity x background error + noise
+    innovation = offset + calibration + sea state + slope law + sensitivity x background error + noise
 
 All tracks share the offset. Calibration drifts slowly and starts afresh after each step in power. Sea state
 and the background's error vary along the track over a few hundred km. They can be told apart because a
@@ -16,7 +16,10 @@ import numpy as np
 from ..background_errors.speed import SpeedCovariance
 from .markov import MarkovCovariance, transitions
 
-_STORMY = 2.0  # g^2 at a gradient of about 7 m/s in 100 km
+_STORMY = 4.0  # g^2 at a gradient of 10 m/s in 100 km
+# Measured cross-sections fall about a fifth more slowly with the wind than Katzberg's law has it. Without
+# this error, the difference would be taken for wind wherever a track crosses a front.
+_LAW_ERROR, _LAW_LENGTH_KM = 0.2, 3000.0
 _FOOTPRINT_KM = 15.0  # A map averages the wind over about this radius.
 _LENGTHS_KM = np.geomspace(20, 1500, 16)
 # Either side of a step may be the right one, so neither is trusted. This is 1.5 dB.
@@ -26,7 +29,7 @@ UNRESOLVED = 0.1
 
 
 class ErrorSizes(NamedTuple):
-    """Standard deviations. The first is in the logarithm of power, as are the third and fourth."""
+    """Errors in power are standard deviations of its logarithm."""
 
     sea_state: float
     sea_state_length_km: float
@@ -73,6 +76,7 @@ class TrackModel:
     stepped: np.ndarray  # whether its track has a step
     sensitivity: np.ndarray  # of the level to the wind speed, per m/s
     factor: np.ndarray  # the flow-dependent factor on the background's error
+    from_moderate: np.ndarray  # how far the slope law puts the level above that of a moderate wind
     noise: np.ndarray  # the variance of the level from speckle and thermal noise
     wind: WindProcesses
 
@@ -82,7 +86,7 @@ class TrackModel:
         distance = np.where(np.diff(track[rows], prepend=-1) != 0, np.inf, np.diff(place[rows], prepend=0))
         kept = {
             name: getattr(self, name)[rows]
-            for name in ("segment", "stepped", "sensitivity", "factor", "noise")
+            for name in ("segment", "stepped", "sensitivity", "factor", "from_moderate", "noise")
         }
         return replace(self, distance=distance, **kept)
 
@@ -90,7 +94,7 @@ class TrackModel:
         return rescaled_factor(self.factor, sizes.background_scale, sizes.growth_scale)
 
     def errors(self, sizes: ErrorSizes, weight: float = 1.0) -> MarkovCovariance:
-        """R over the weight. Its processes are the sea state and the calibration."""
+        """R over the weight. Its processes are the sea state, the calibration and the slope law."""
         return MarkovCovariance(*self._errors(sizes, weight))
 
     def innovations(self, sizes: ErrorSizes, weight: float = 1.0) -> MarkovCovariance:
@@ -103,10 +107,17 @@ class TrackModel:
         # A process of that length has that drift.
         length = np.clip(1000 * np.sqrt(3) * sizes.calibration / max(sizes.calibration_drift, 1e-9), 300, 1e7)
         steps = [transitions(self.distance, sizes.sea_state_length_km), transitions(self._in_segment, length)]
+        steps.append(self._law_steps)
         calibration = np.hypot(sizes.calibration, _STEP_ERROR * self.stepped)
-        loadings = np.stack([np.full(len(calibration), sizes.sea_state), calibration], axis=1)
+        loadings = np.stack(
+            [np.full(len(calibration), sizes.sea_state), calibration, _LAW_ERROR * self.from_moderate], axis=1
+        )
         unresolved = UNRESOLVED * self.sensitivity * self.wind_factor(sizes) * np.hypot(*self.wind.amplitudes)
         return steps, loadings / np.sqrt(weight), (self.noise + unresolved**2) / weight
+
+    @cached_property
+    def _law_steps(self) -> np.ndarray:
+        return transitions(self.distance, _LAW_LENGTH_KM)
 
     @cached_property
     def _wind_steps(self) -> list[np.ndarray]:

@@ -33,6 +33,7 @@ _SHAPE_LENGTH_KM = 600.0  # over which a track moves through the antenna pattern
 _LEVEL_NOISE_OVER_SHAPE = 1.5
 _SHAPE_UNRESOLVED = 5 * UNRESOLVED
 _SHAPE_SIGNAL = 3.0  # The wind gives a feature about this multiple of `rough`. It affects only the speed.
+_MODERATE = 7.0  # m/s
 _STILL = 1e-3  # m/s; below it a wind has no direction
 _CURVATURE_ITERATIONS = 8
 _GAUSS_HERMITE = np.array([-np.sqrt(3), 0, np.sqrt(3)]), np.array([1, 4, 1]) / 6
@@ -78,6 +79,7 @@ class SuperobservationTerm:
             stepped=np.bincount(means.track, means.after_step)[means.track] > 0,
             sensitivity=response.slope(0.7 * np.hypot(*wind.amplitudes) * factor),
             factor=factor,
+            from_moderate=response.from_moderate(),
             noise=self.noise_factor * features.noise[0],
             wind=wind,
         )
@@ -88,7 +90,7 @@ class SuperobservationTerm:
         self.innovation_ratio = float(
             np.sqrt(np.mean(innovations.forecast_errors(level) ** 2 / innovations.forecast_variance))
         )
-        self._explained = innovations.explained(np.append(wind.amplitudes, [0, 0]))
+        self._explained = innovations.explained(np.append(wind.amplitudes, [0, 0, 0]))
 
         self.innovation = np.concatenate(
             [self._straightened(level, innovations, response), *features.innovation[1:]]
@@ -151,8 +153,8 @@ class SuperobservationTerm:
         """What multiplies each modelled map, given the analysed wind at the nodes: the calibration alone,
         and together with the sea state."""
         residual = (self.innovation - self._seen(wind_speed(wind) - self._background))[: self.count]
-        sea_state, calibration = (self._errors[0].processes(residual) * self._errors[0].loadings).T
-        return np.exp(self.offset + calibration), np.exp(self.offset + calibration + sea_state)
+        sea_state, calibration, law = (self._errors[0].processes(residual) * self._errors[0].loadings).T
+        return np.exp(self.offset + calibration), np.exp(self.offset + calibration + sea_state + law)
 
     def diagnostics(self) -> dict[str, Any]:
         """See `diagnostics.innovations`."""
@@ -200,6 +202,11 @@ class _Response:
     def level(self, change: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
         """Less a constant, and averaged over winds with that standard deviation in m/s."""
         return _GAUSS_HERMITE[1] @ self._levels(change, spread)
+
+    def from_moderate(self) -> np.ndarray:
+        """How far the slope law puts the level above that of a moderate wind."""
+        moderate, own = (self._law.variance(speed)[0] for speed in (_MODERATE, np.maximum(self._speed, 2)))
+        return np.log(moderate / own)
 
     def slope(self, spread: np.ndarray, change: np.ndarray | float = 0.0) -> np.ndarray:
         """Per m/s, of the straight line that fits best over such winds."""
