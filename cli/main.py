@@ -43,7 +43,9 @@ def _root(
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr)
+        # That compiling has begun is logged as a warning, so that Python shows it; nothing is wrong.
+        label = "note" if record.name == "ddmvar.core.kernel_cache" else record.levelname.lower()
+        print(f"{label}: {record.getMessage()}", file=sys.stderr)
 
 
 def program() -> None:

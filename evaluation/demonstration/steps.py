@@ -21,7 +21,7 @@ from .folder import demo_folder
 
 STRONG_WIND = 15.0  # m/s
 
-_REGION = (5.0, 35.0, 130.0, 180.0)  # the western North Pacific, which has the most cyclones
+_REGION = (15.0, 33.0, 155.0, 180.0)  # in the western North Pacific, which has the most cyclones
 _CYCLES, _CASES, _STEPS = 2, 1000, 4
 _SCENE, _STORM, _MAP = "scene", "storm.png", "map.png"
 _PATTERNS = (

@@ -17,7 +17,7 @@ COLOURS = {
     "analysis": "#0072B2",
     "reference": "#222222",
 }  # safe for colour blindness
-SPEED_UNIT = "m s$^{-1}$"
+SPEED_UNIT = "m s⁻¹"  # in plain text, since Matplotlib is slow to typeset mathematics
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _DOTS_PER_INCH = 130
 

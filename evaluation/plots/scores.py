@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from ...scatterometer.diagnostics import Spectrum
 from ..verification.results import ROW_NAMES, Verification
 from ..verification.track_scores import DENSITY_EDGES
-from .canvas import COLOURS, SEQUENTIAL, SPEED_UNIT, new_figure
+from .canvas import COLOURS, SEQUENTIAL, SPEED_UNIT, new_figure, place_axes
 
 _SHARE_SHOWN = 0.9995  # A few storm winds would squeeze the rest into a corner.
 
@@ -18,8 +18,8 @@ def scatter_figure(result: Verification) -> Figure:
     """Speeds against the reference's, as in Figure 9 of Huang et al. (2021)."""
     densities, scores = result.densities, result.scores["speed"][result.first_place]
     title = f"Wind speed at {ROW_NAMES[result.first_place].lower()}"
-    figure = new_figure(1.2 + 4.2 * len(densities), 4.7, title, simulated=result.simulated)
-    panels = figure.subplots(1, len(densities), sharey=True, squeeze=False)[0]
+    figure = new_figure(1.2 + 4.2 * len(densities), 4.7, title, simulated=result.simulated, laid_out=False)
+    panels = [place_axes(figure, 0.7 + 4.2 * column, 0.55, 3.45, 3.45) for column in range(len(densities))]
     total = np.sum(list(densities.values()), axis=0)
     last = max(np.searchsorted(total.sum(axis).cumsum(), _SHARE_SHOWN * total.sum()) for axis in (0, 1))
     top = min(np.ceil(DENSITY_EDGES[last + 1]) + 1, DENSITY_EDGES[-1])
@@ -38,13 +38,15 @@ def scatter_figure(result: Verification) -> Figure:
         score = scores[name]
         text = f"N = {score.count:,}\nbias {score.bias:+.2f} {SPEED_UNIT}\nRMSD {score.rmsd:.2f} {SPEED_UNIT}"
         axes.text(0.04, 0.96, text, transform=axes.transAxes, va="top")
-    figure.colorbar(mesh, ax=panels, label=f"Pairs in a bin of 0.25 {SPEED_UNIT}", shrink=0.9)
+    bar = place_axes(figure, 0.15 + 4.2 * len(densities), 0.55, 0.15, 3.45)
+    figure.colorbar(mesh, bar, label=f"Pairs in a bin of 0.25 {SPEED_UNIT}")
     return figure
 
 
 def spectra_figure(spectra: dict[str, Spectrum], *, simulated: bool) -> Figure:
     """The spectra of u and v for each of several winds, beside the slope of turbulence."""
-    figure = new_figure(9.6, 4.2, "Along-track wind spectra", simulated=simulated)
+    figure = new_figure(9.6, 4.2, "Along-track wind spectra", simulated=simulated, laid_out=False)
+    figure.subplots_adjust(left=0.08, right=0.99, bottom=0.12, top=0.85, wspace=0.04)
     panels = figure.subplots(1, 2, sharey=True)
     for component, axes in enumerate(panels):
         for name, spectrum in spectra.items():
@@ -60,7 +62,7 @@ def spectra_figure(spectra: dict[str, Spectrum], *, simulated: bool) -> Figure:
                 label=label,
             )
         _finish_spectrum(axes, spectra["reference"], component)
-    panels[0].set_ylabel("Power density (m$^2$ s$^{-2}$ km)")
+    panels[0].set_ylabel("Power density (m² s⁻² km)")
     return figure
 
 
