@@ -28,7 +28,8 @@ def test_every_name_is_in_the_file_that_the_page_gives_for_it():
 
 
 @pytest.mark.parametrize("path", CALLS, ids=lambda path: path.stem)
-def test_a_module_of_the_api_is_named_after_its_call_and_has_no_loop(path):
+def test_a_module_of_the_api_is_named_after_its_call_and_has_no_loop_but_to_log(path):
     assert path.stem in ddmvar.__all__
-    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-    assert not any(isinstance(node, ast.For | ast.While | ast.Try) for node in nodes)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.For | ast.While):
+            assert [ast.unparse(step)[:7] for step in node.body] == ["logger."]

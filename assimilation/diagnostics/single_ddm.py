@@ -9,7 +9,7 @@ from ..cycle import Method, analyse
 from ..quality.screening import Qc, Screened, wind_speed
 from ..terms.features import Features
 
-_REACH = 4.0  # degrees kept either side of the specular point
+_LEAST_REACH = 3.0  # degrees kept either side of the specular point
 _SEA_STATE = 0.1  # the usual error in the logarithm of power; one superobservation cannot estimate it
 EDGE_SHARE = 0.1  # of the peak
 _KM_PER_DEGREE = np.radians(MEAN_EARTH_RADIUS) / 1000
@@ -49,19 +49,21 @@ def response(
 
     latitude, longitude = screened.records.latitude[row], screened.records.longitude[row]
     north, east = grid.latitudes - latitude, (grid.longitudes - longitude + 180) % 360 - 180
-    rows, columns = _within_reach(north), _within_reach(east)
     peak, shrink = float(change.flat[np.nanargmax(np.abs(change))]), np.cos(np.radians(latitude))
     area = (
         np.count_nonzero(change * np.sign(peak) > EDGE_SHARE * abs(peak))
         * (grid.step * _KM_PER_DEGREE) ** 2
         * shrink
     )
+    width = float(2 * np.sqrt(area / np.pi))
+    reach = max(_LEAST_REACH, 0.75 * width / _KM_PER_DEGREE)
+    rows, columns = _within_reach(north, reach), _within_reach(east, reach)
     return Response(
         east[columns] * _KM_PER_DEGREE * shrink,
         north[rows] * _KM_PER_DEGREE,
         change[np.ix_(rows, columns)],
         peak,
-        float(2 * np.sqrt(area / np.pi)),
+        width,
     )
 
 
@@ -110,6 +112,6 @@ def _of_superobservation(
     return increment
 
 
-def _within_reach(offsets: np.ndarray) -> np.ndarray:
+def _within_reach(offsets: np.ndarray, reach: float) -> np.ndarray:
     order = np.argsort(offsets)
-    return order[np.abs(offsets[order]) <= _REACH]
+    return order[np.abs(offsets[order]) <= reach]

@@ -96,7 +96,7 @@ def _draw_responses(figure: SubFigure, responses: dict[float, Response]) -> None
             axes.contour(each.east_km, each.north_km, share, [EDGE_SHARE], colors="0.3", linewidths=0.8)
         axes.plot(0, 0, "k+")
         varied = f", constraints x {_short(factor)}" if len(responses) > 1 else ""
-        title = f"One DDM{varied}: {each.width_km:.0f} km wide"
+        title = f"One observation{varied}: {each.width_km:.0f} km wide"
         axes.set(aspect=1, xlabel="East of the specular point (km)")
         axes.set_title(title, fontsize="medium")
     panels[0].set_ylabel("North of the specular point (km)")

@@ -101,8 +101,9 @@ def _forward(path: Path) -> Facts:
 def _pairs(path: Path) -> Facts:
     from ...training.pairs_file import PairsReader
 
-    with _ours(path, "pairs") as file:
-        return {"pairs": PairsReader(file, str(path)).count, "grid_step": float(file.grid_step)}
+    with reading_netcdf(path) as file:
+        reader = PairsReader(file, str(path))
+        return {"pairs": reader.count, "grid_step": reader.grid_step, "bandwidth_mhz": reader.bandwidth}
 
 
 def _structure(path: Path) -> Facts:

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 
 import netCDF4
 import numpy as np
@@ -115,7 +116,10 @@ def test_our_other_files_are_described(scene, cli, tmp_path):
     )
     figures = {"stream_length_km": 300.0, "potential_length_km": 600.0, "divergent_share": 0.2}
     write_dataset(
-        structure_dataset(np.arange(5.0), dict.fromkeys(names, np.ones(5)), **figures), tmp_path / "g.nc"
+        structure_dataset(
+            np.arange(5.0), dict.fromkeys(names, np.ones(5)), defaultdict(lambda: np.ones(3)), **figures
+        ),
+        tmp_path / "g.nc",
     )
     ddmvar.save_settings(ddmvar.Settings(preset="paper", ddm={"weight": 2}), tmp_path / "h.toml")
     results = ddmvar.inspect([tmp_path, tmp_path / "h.toml"])

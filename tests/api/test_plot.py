@@ -46,13 +46,15 @@ def test_a_rejected_ddm_is_drawn_with_its_reason(ddms):
     assert "rejected: low snr" in figure.get_suptitle() and figure.axes[1].get_title() == "Model"
 
 
-def test_a_track_of_the_run_is_found_whole_and_its_bias_is_removed(ddms):
-    rows, inputs = ddms
+@pytest.mark.parametrize(("preset", "factor"), [("default", "power_factor"), ("joint", "background_scale")])
+def test_a_track_of_the_run_is_found_whole_and_its_bias_is_removed(scene, preset, factor):
+    inputs, settings = (scene.level1[1], scene.background), {"operator": "physics", "preset": preset}
+    rows = ddmvar.assimilate(*inputs, grids=False, **settings).tracks.load()
     used = rows.track.values[rows.qc == 0]
-    figure = ddmvar.plot.track(*inputs, track=used[-1], operator="physics")
+    figure = ddmvar.plot.track(*inputs, track=used[-1], **settings)
     before, after = (line.get_ydata() for line in figure.axes[1].lines[:2])
     assert len(after) == (used == used[-1]).sum() and abs(after.mean()) < 5
-    scale = rows.background_scale.values[rows.track == used[-1]][0]
+    scale = rows[factor].values[(rows.track == used[-1]) & (rows.qc == 0)]
     np.testing.assert_allclose((100 + before) / (100 + after), scale, rtol=1e-4)
 
 

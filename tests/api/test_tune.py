@@ -49,7 +49,24 @@ def test_stiffer_constraints_give_a_wider_and_weaker_response(tuned):
     loose, given, stiff = tuned[0].responses.values()
     assert loose.width_km < given.width_km < stiff.width_km
     assert abs(loose.peak) > abs(given.peak) > abs(stiff.peak)
-    assert 150 < given.width_km < 350
+    # ASCAT minus ECMWF falls to a correlation of a tenth at about 400 km on either side.
+    assert 550 < given.width_km < 950
+
+
+def test_the_paper_s_constraints_give_the_paper_s_width(scene):
+    (response,) = ddmvar.tune(
+        scene.level1, scene.background, preset="joint", **FIRST_CYCLE
+    ).responses.values()
+    assert 150 < response.width_km < 350
+
+
+def test_the_default_s_innovations_fit_its_errors_at_a_weight_of_1(tuned):
+    light, usual, heavy = tuned[0].results[:3]
+    ratios = [each.innovations["innovation_ratio"] for each in (light, usual, heavy)]
+    assert ratios[0] < 0.5 and 0.8 < ratios[1] < 1.25 and ratios[2] > 1.4
+    found = usual.desroziers
+    assert 0.5 < found.observation_diagnosed / found.observation_assumed < 2
+    assert 0.5 < found.background_diagnosed / found.background_assumed < 2
 
 
 def test_the_reference_changes_no_analysis(scene, tuned):
@@ -61,7 +78,7 @@ def test_the_reference_changes_no_analysis(scene, tuned):
 def test_desroziers_diagnostics_follow_the_true_errors(tmp_path):
     def diagnosed(name, **errors):
         scene = small_scene(tmp_path / name, track_bias=0, **errors)
-        return ddmvar.tune(scene.level1, scene.background, weights=[4]).results[0].desroziers
+        return ddmvar.tune(scene.level1, scene.background, weights=[4], preset="joint").results[0].desroziers
 
     usual, noisy, close = diagnosed("a"), diagnosed("b", noise=2), diagnosed("c", background_error=0.55)
     assert noisy.bin_error_ratio / usual.bin_error_ratio == pytest.approx(2, rel=0.2)
