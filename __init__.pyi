@@ -8,6 +8,7 @@ from .api.fit_antenna import fit_antenna as fit_antenna
 from .api.fit_covariance import fit_covariance as fit_covariance
 from .api.fit_structure import fit_structure as fit_structure
 from .api.forward import forward as forward
+from .api.generate import generate as generate
 from .api.inspect import inspect as inspect
 from .api.invert_backscatter import invert_backscatter as invert_backscatter
 from .api.open_run import open_run as open_run
@@ -15,7 +16,6 @@ from .api.plot import plot as plot
 from .api.read_scatterometer import read_scatterometer as read_scatterometer
 from .api.select_ambiguities import select_ambiguities as select_ambiguities
 from .api.simulate import simulate as simulate
-from .api.train import generate as generate
 from .api.train import train as train
 from .api.tune import tune as tune
 from .api.verify import verify as verify

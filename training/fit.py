@@ -1,43 +1,64 @@
 """From a file of pairs to a model with its card."""
 
-import logging
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-import lightning
 import numpy as np
 import torch
-from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from ..core.exceptions import InputError
+from ..core.progress import Progress
 from ..emulator.model_file import PHYSICS, Card, Model
 from ..emulator.network import KernelNetwork
 from ..emulator.operator import EmulatorOperator
+from ..formats.files.atomic import atomic_output, refuse_overwriting
+from ..formats.files.containers import NETCDF_LOCK, open_netcdf
+from ..formats.files.inputs import PathLike
+from ..physics.receiver import checked_bandwidth, describe_receiver, same_receiver
 from .accuracy import CaseErrors
 from .data import PairsData
 from .examples import random_change
+from .generation import PairsPlan, write_pairs
 from .module import EmulatorTraining
 from .pairs_file import PairsReader
-from .records import CHECKPOINT, CURVES, Checkpoints, Recorder, draw_curves
+from .records import CHECKPOINT, CURVES, Checkpoints, Recorder, draw_curves, refuse_losing
+from .schedule import Schedule, Trained
+from .trainer import quiet_trainer
 
 _ACCELERATORS = ("cpu", "gpu", "cuda", "mps", "auto")
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """How to train. `folder` takes the checkpoint, the log and the curves."""
-
-    folder: Path
-    epochs: int
-    width: int
-    seed: int
-    accelerator: str
-    resume: bool
+def train_to_file(
+    plan: Schedule, pairs: PathLike | None, bandwidth: float | None, progress: Progress
+) -> Trained:
+    """Train on a file of pairs, or on made-up ones, and write the model. `bandwidth` is in MHz."""
+    bandwidth = checked_bandwidth(bandwidth)
+    require_accelerator(plan.accelerator)
+    refuse_overwriting(plan.output, [pairs])
+    with atomic_output(plan.output) as partial_path, ExitStack() as stack:
+        if not plan.resume:
+            refuse_losing(plan.folder / CHECKPOINT)
+        if pairs is None:
+            scratch = stack.enter_context(
+                tempfile.TemporaryDirectory(prefix=".pairs", dir=plan.output.parent)
+            )
+            pairs = write_pairs(
+                Path(scratch, "pairs.nc"), PairsPlan(bandwidth=bandwidth, seed=plan.seed), progress
+            ).path
+        with NETCDF_LOCK, open_netcdf(pairs) as dataset:
+            reader = PairsReader(dataset, str(pairs))
+            if bandwidth is not None and not same_receiver(reader.bandwidth, bandwidth):
+                raise InputError(
+                    f"{pairs} holds pairs for {describe_receiver(reader.bandwidth)}; make others with "
+                    f"`ddmvar generate --bandwidth {bandwidth:g}`, or leave the bandwidth out"
+                )
+            model = fit(reader, plan, progress)
+        partial_path.write_bytes(model.to_bytes())
+    return Trained(plan.output, plan.folder, model.card.model_dump()["errors"])
 
 
 def require_accelerator(name: str) -> None:
@@ -45,8 +66,8 @@ def require_accelerator(name: str) -> None:
     if name not in _ACCELERATORS:
         raise InputError(f"the accelerator {name!r} is not known; choose one of {', '.join(_ACCELERATORS)}")
     try:
-        with _quiet():
-            lightning.Trainer(accelerator=name, devices=1, logger=False, plugins=[LightningEnvironment()])
+        with quiet_trainer(accelerator=name):
+            pass
     except MisconfigurationException:
         raise InputError(
             f"PyTorch finds no {name} device on this machine; install a build for it, or use the cpu"
@@ -85,21 +106,13 @@ def fit(reader: PairsReader, plan: Schedule, report: Callable[..., None]) -> Mod
 def _run(training: EmulatorTraining, data: PairsData, plan: Schedule, report: Callable[..., None]) -> None:
     checkpoint = plan.folder / CHECKPOINT
     identity = {"pairs": data.fingerprint, "width": plan.width, "seed": plan.seed}
-    with _quiet(), torch.enable_grad():
-        trainer = lightning.Trainer(
-            accelerator=plan.accelerator,
-            devices=1,
-            max_epochs=plan.epochs,
-            # One process: a scheduler's variables must not make Lightning wait for others.
-            plugins=[Checkpoints(identity, plan.epochs), LightningEnvironment()],
-            callbacks=[Recorder(plan.folder, report)],
-            default_root_dir=plan.folder,
-            logger=False,
-            enable_checkpointing=False,
-            enable_progress_bar=False,
-            enable_model_summary=False,
-            num_sanity_val_steps=0,
-        )
+    with quiet_trainer(
+        accelerator=plan.accelerator,
+        max_epochs=plan.epochs,
+        plugins=[Checkpoints(identity, plan.epochs)],
+        callbacks=[Recorder(plan.folder, report)],
+        default_root_dir=plan.folder,
+    ) as trainer:
         trainer.fit(training, data, ckpt_path=checkpoint if plan.resume and checkpoint.exists() else None)
 
 
@@ -125,17 +138,3 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(threads)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Without Lightning's banners, and its advice on loaders and loggers, which does not apply here."""
-    logger = logging.getLogger("lightning.pytorch")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
-            yield
-    finally:
-        logger.setLevel(level)

@@ -1,13 +1,18 @@
 """Pairs in netCDF, written and read a block at a time. Nodes follow one another, pair after pair."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
 from ..core.exceptions import InputError
+from ..formats.files.atomic import atomic_output
+from ..formats.files.containers import NETCDF_LOCK
+from ..formats.products.cf import global_attributes, require_format
 from ..physics.antenna import AntennaPatterns
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.footprints import BOX, Footprints
@@ -17,7 +22,8 @@ from ..physics.receiver import checked_bandwidth
 from .cases import Cases, Pairs, world_grid
 from .winds import KINDS
 
-FORMAT = "pairs"
+# Version 2 adds the attribute `bandwidth`. Pairs of an ideal receiver are still written as version 1.
+FORMAT, VERSION = "pairs", 2
 BLOCK = 250  # pairs
 
 _VECTOR, _MAP = ("pair", "xyz"), ("delay", "doppler")
@@ -61,6 +67,24 @@ _CHUNKS = {"pair": BLOCK, "node": 2048}
 _GEOMETRY = [field.name for field in fields(Geometry) if field.name in _VARIABLES]
 _PATTERN = [field.name for field in fields(AntennaPatterns)]
 _DROPPED_BITS = 11  # of the Jacobian's 23, which leaves 0.01 % and lets it compress
+
+
+@contextmanager
+def new_pairs_file(
+    path: Path, grid_step: float, antenna: AntennaPatterns, bandwidth: float | None, seed: int
+) -> Iterator["PairsWriter"]:
+    """A file that appears whole or not at all."""
+    version, receiver = (1, {}) if bandwidth is None else (VERSION, {"bandwidth": bandwidth})
+    title = "DDMs and Jacobians from the physics"
+    with atomic_output(path) as partial_path, NETCDF_LOCK:
+        try:
+            with netCDF4.Dataset(partial_path, "w") as dataset:
+                dataset.setncatts(global_attributes(title, FORMAT, version, seed=str(seed), **receiver))
+                yield PairsWriter(dataset, float(grid_step), antenna)
+        except RuntimeError as error:
+            raise OSError(
+                f"{path} could not be written ({error}); check the free space of its folder"
+            ) from None
 
 
 class PairsWriter:
@@ -113,6 +137,7 @@ class PairsReader:
 
     def __init__(self, dataset: netCDF4.Dataset, name: str) -> None:
         self._dataset, self.name = dataset, name
+        require_format(dataset.__dict__, name, FORMAT, VERSION)
         dataset.set_auto_mask(False)
         for variable, (_, dimensions, _, _) in _VARIABLES.items():
             if variable not in dataset.variables or dataset[variable].dimensions != dimensions:

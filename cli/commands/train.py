@@ -8,6 +8,7 @@ import typer
 
 from .. import options
 from ..display import print_json, print_table, progress_bar
+from ..options import METHOD, OUTPUT, RUNNING, option
 
 app = typer.Typer()
 
@@ -19,24 +20,28 @@ def generate(
     output: options.OutputFile,
     level1: options.Level1 = None,
     background: options.Background = None,
-    count: Annotated[int, typer.Option(help="Pairs to write, about 14 kB each.")] = 10_000,
-    grid_step: Annotated[float, typer.Option(help="Degrees between wind nodes.")] = 0.125,
+    count: Annotated[int, option(OUTPUT, "N", "Pairs to write, about 14 kB each.")] = 10_000,
+    grid_step: Annotated[float, option(METHOD, "DEGREES", "Between wind nodes.")] = 0.125,
+    bandwidth: options.Bandwidth = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
     seed: options.Seed = 0,
-    workers: Annotated[int | None, typer.Option(help="Threads; one a core, up to four, if left out.")] = None,
+    workers: Annotated[
+        int | None, option(RUNNING, "N", "Threads; one a core, up to four, if left out.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Write DDM and Jacobian pairs for training, from made-up cases or from your Level 1 and background."""
-    from ...api import train as learning
+    from ...api.generate import generate as write_pairs
 
     with progress_bar("Generating") as progress:
-        pairs = learning.generate(
+        pairs = write_pairs(
             output,
             level1 or None,
             background or None,
             count=count,
             grid_step=grid_step,
+            bandwidth=bandwidth,
             u_var=u_var,
             v_var=v_var,
             seed=seed,
@@ -57,24 +62,26 @@ def train(
         Path | None,
         typer.Argument(metavar="PAIRS", help="A file from `ddmvar generate`; made up if left out."),
     ] = None,
-    epochs: Annotated[int, typer.Option(help="Passes over the pairs.")] = 150,
-    width: Annotated[int, typer.Option(help="Of the network; wider is more accurate and slower.")] = 32,
+    epochs: Annotated[int, option(METHOD, "N", "Passes over the pairs.")] = 150,
+    width: Annotated[int, option(METHOD, "N", "Of the network; wider is more accurate and slower.")] = 32,
+    bandwidth: Annotated[
+        float | None, option(METHOD, "MHZ", "Of the receiver's front end; that of the pairs if left out.")
+    ] = None,
     seed: options.Seed = 0,
-    accelerator: Annotated[
-        str, typer.Option(metavar="cpu|gpu|cuda|mps|auto", help="Where to train.")
-    ] = "cpu",
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint, if any.")] = False,
+    accelerator: Annotated[str, option(RUNNING, "cpu|gpu|cuda|mps|auto", "Where to train.")] = "cpu",
+    resume: Annotated[bool, option(RUNNING, None, "Go on from the checkpoint, if any.", "--resume")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Train an emulator on values and derivatives, and measure its errors on tracks that it never saw."""
-    from ...api import train as learning
+    from ...api.train import train as fit
 
     with progress_bar("Training") as progress:
-        trained = learning.train(
+        trained = fit(
             output,
             pairs,
             epochs=epochs,
             width=width,
+            bandwidth=bandwidth,
             seed=seed,
             accelerator=accelerator,
             resume=resume,

@@ -92,6 +92,7 @@ def test_pairs_from_files_have_their_geometries_and_winds(scene, tmp_path, cli):
         (("generate", "--count", 0), "count is 0"),
         (("generate", "--workers", 0), "workers is 0"),
         (("generate", "--grid-step", 0.7), "divides 360"),
+        (("generate", "--bandwidth", 2.5e6), "width in MHz"),
         (("generate", "l1.nc"), "give both"),
         (("train", "--epochs", 0), "epochs is 0"),
         (("train", "--width", 5000), "at most 1024"),
@@ -114,8 +115,9 @@ def test_an_absent_accelerator_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda d: d.setncattr("ddmvar_format_version", 2), "upgrade ddmvar"),
+        (lambda d: d.setncattr("ddmvar_format_version", 3), "upgrade ddmvar"),
         (lambda d: d.setncattr("ddmvar_format", "analysis"), "give a ddmvar pairs file"),
+        (lambda d: d.setncattr("bandwidth", "wide"), "its bandwidth is wide"),
         (lambda d: d.renameVariable("jacobian", "other"), "no variable jacobian"),
         (lambda d: d["box_rows"].__setitem__(0, 10**6), "more nodes than it has"),
         (lambda d: d["wind_speed"].__setitem__(0, np.nan), "missing winds"),
@@ -156,6 +158,40 @@ def test_training_gives_a_working_model_and_its_records(pairs, tmp_path, cli):
     log = list(csv.DictReader((folder / "log.csv").read_text().splitlines()))
     assert [int(row["epoch"]) for row in log] == list(range(1, 61))
     assert float(log[-1]["tangent_median"]) < 0.1 * float(log[0]["tangent_median"])
+
+
+def test_a_model_for_a_bandwidth_serves_that_receiver_alone(pairs, tmp_path):
+    narrow = ddmvar.generate(tmp_path / "narrow.nc", count=600, seed=3, bandwidth=2.5).path
+    assert_cf_compliant(narrow)
+    model = ddmvar.train(tmp_path / "model", narrow, epochs=60).path
+    operator = EmulatorOperator(model, bandwidth=2.5)
+    emulated, power = operator.prepare(cases(), GRID, SPEED).emulated, operator.power(cases(), GRID, SPEED)
+    own, ideal = (physics.power(cases(), GRID, SPEED) for physics in (operator.physics, PhysicsOperator()))
+    assert emulated.mean() > 0.8
+    assert np.median(relative_error(power, own)) < 0.04 and np.median(relative_error(power, ideal)) > 0.15
+
+    with pytest.raises(ddmvar.InputError, match=r"of 2\.5 MHz, and the run has an ideal receiver"):
+        EmulatorOperator(model)
+    with pytest.raises(ddmvar.InputError, match=r"ideal receiver, and the run .* train --bandwidth 2\.5"):
+        EmulatorOperator(bandwidth=2.5)
+    with pytest.raises(ddmvar.InputError, match="holds pairs for an ideal receiver"):
+        ddmvar.train(tmp_path / "other", pairs, bandwidth=2.5)
+    with pytest.raises(ddmvar.InputError, match="differs in its pairs"):
+        ddmvar.train(tmp_path / "model", pairs, epochs=61, resume=True)
+
+
+def test_the_model_pairs_and_checkpoint_of_release_0_1_serve(data, tmp_path):
+    released = data / "released" / "6dcf37b"
+    stored = Model.load(released / "model.safetensors")
+    operator = EmulatorOperator(stored)
+    operator.require_fit(stored.card.grid_step)
+    assert operator.prepare(cases(), GRID, SPEED).emulated.any()
+
+    shutil.copytree(released / "model_training", tmp_path / "model_training", copy_function=shutil.copyfile)
+    recipe = {key: stored.card.training[key] for key in ("epochs", "seed")} | {"width": stored.card.width}
+    again = ddmvar.train(tmp_path / "model.safetensors", released / "pairs.nc", resume=True, **recipe)
+    np.testing.assert_equal(Model.load(again.path).weights, stored.weights)
+    assert again.errors["ddm"]["median"] == pytest.approx(stored.card.errors.ddm.median, rel=0.02)
 
 
 def test_a_resumed_training_ends_where_an_unbroken_one_does(pairs, tmp_path):
