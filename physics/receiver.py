@@ -17,6 +17,10 @@ LOBE_OF_PRN[[7, 15, 17, 21, 24]], LOBE_OF_PRN[[8, 22]] = 1, 2
 # MHz. A narrower front end would cut into the code's main spectral lobe, and spread power beyond one chip.
 BANDWIDTHS = (2.0, 40.0)
 LOBE_INTERVALS = 64
+# Of a Butterworth filter, whose delay the receiver is taken to remove. From 2 to 2.5 MHz,
+# this order gives the correlation between delay rows that measured noise has.
+_FILTER_ORDER = 5
+_LAGS, _LAG_STEP = 2**16, 2**-12  # chips: fine enough to interpolate, and long enough not to wrap round
 
 
 def lobe_steepness(prn: np.ndarray) -> np.ndarray:
@@ -27,22 +31,17 @@ def lobe_steepness(prn: np.ndarray) -> np.ndarray:
 def delay_response(lag: np.ndarray, steepness: np.ndarray | float, bandwidth: float | None) -> np.ndarray:
     """The share of an echo's power that appears `lag` chips from it.
 
-    `bandwidth` is the whole width in MHz of a front end with sharp edges, or None for an ideal receiver.
-    The response is 1 at no lag in either case, since the same filter lowers the calibration signal.
+    `bandwidth` is the front end's whole width in MHz between its half-power points, or None for an ideal
+    receiver. The response is 1 at no lag in either case, which takes the file's gain to include the filter's
+    loss. A narrow front end so widens the response without lowering it.
     """
     if bandwidth is None:
         return np.maximum(1 - steepness * np.abs(lag), 0) ** 2
-    from scipy.special import sici
-
-    edge = np.pi * bandwidth * 1e6 * CHIP_LENGTH / LIGHT_SPEED  # of the band, in radians per chip
-
-    def lobe(at: np.ndarray | float) -> np.ndarray:
-        """A triangle is the second difference of |t|, which the filter turns into t Si(t) + cos t."""
-        phases = (edge * (at + side / steepness) for side in (-1, 0, 1))
-        early, middle, late = (t * sici(t)[0] + np.cos(t) for t in phases)
-        return early - 2 * middle + late
-
-    return (lobe(lag) / lobe(0.0)) ** 2
+    frequency = np.fft.rfftfreq(_LAGS, _LAG_STEP)  # cycles per chip
+    edge = bandwidth * 1e6 / 2 * CHIP_LENGTH / LIGHT_SPEED
+    passed = (1 + (frequency / edge) ** (2 * _FILTER_ORDER)) ** -0.5
+    lobe = np.fft.irfft(np.sinc(frequency / steepness) ** 2 * passed)[: _LAGS // 2]
+    return np.interp(np.abs(lag), _LAG_STEP * np.arange(len(lobe)), lobe / lobe[0]) ** 2
 
 
 @cache

@@ -1,28 +1,76 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
-from conformance import GRID, SPEED, cases, relative_error, smooth_field
+from conformance import FITTED_LAW, GRID, OFFSETS, SPEED, cases, relative_error, smooth_field
 
-from ddmvar.emulator.module import DdmEmulator
+from ddmvar.emulator.model_file import as_model
+from ddmvar.emulator.module import DdmEmulator, slope_density
+from ddmvar.emulator.network import KernelNetwork
 from ddmvar.emulator.operator import EmulatorOperator
 from ddmvar.physics.antenna import synthetic_patterns
+from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.physics.slope_law import SlopeLaw
 
 
-@pytest.mark.parametrize("antenna", [None, synthetic_patterns()], ids=["flat", "pattern"])
+@pytest.mark.parametrize(
+    "chosen",
+    [{}, {"antenna": synthetic_patterns()}, {"slope_law": FITTED_LAW, "offsets": OFFSETS}],
+    ids=["flat", "pattern", "calibrated"],
+)
 @pytest.mark.parametrize("factor", [0, 0.2, 1, 5])
-def test_autograd_through_the_module_agrees_with_the_operator(antenna, factor):
+def test_autograd_through_the_module_agrees_with_the_operator(chosen, factor):
     field = (factor * (11 + 0.3 * smooth_field(1))).astype(np.float32)
-    batch = EmulatorOperator(None, antenna).prepare(cases(), GRID, SPEED)
+    batch = EmulatorOperator(**chosen).prepare(cases(), GRID, SPEED)
     linear, nodes = batch.linearise(batch.footprints.take(field)), batch.footprints.nodes
     weights = np.random.default_rng(0).normal(size=(24, 1, 17, 11)) * 1e17
 
     speed = torch.tensor(field, requires_grad=True)
-    power = DdmEmulator(antenna=antenna)(cases(), GRID, speed)
+    power = DdmEmulator(**chosen)(cases(), GRID, speed)
     (power * torch.tensor(weights[:, 0])).sum().backward()
 
     assert relative_error(power.detach().numpy(), linear.power).max() < 1e-5
     expected = np.bincount(nodes, linear.adjoint(weights)[0], SPEED.size)
     assert relative_error(speed.grad[None].numpy(), expected[None]) < 1e-4
+
+
+@pytest.mark.parametrize("width", [1, 7, 48])
+def test_the_compiled_networks_match_pytorch_at_any_width(width):
+    shipped, random = as_model(None), np.random.default_rng(width)
+    weights = {
+        name: array if "." not in name else random.normal(0, 0.3, array.shape).astype(np.float32)
+        for name, array in KernelNetwork(width).arrays().items()
+    }
+    model = replace(shipped, weights=weights, card=shipped.card.model_copy(update={"width": width}))
+    expected = DdmEmulator(model)(cases(13), GRID, torch.tensor(SPEED)).numpy()
+    assert relative_error(EmulatorOperator(model).power(cases(13), GRID, SPEED), expected).max() < 1e-4
+
+
+def test_the_gradient_to_a_law_is_that_of_the_physics():
+    def law(speed, exponent):
+        return 0.001 + 0.003 * speed**exponent
+
+    exponent = torch.tensor(0.5, requires_grad=True)
+    power = DdmEmulator()(cases(), GRID, torch.tensor(SPEED), curve=lambda speed: law(speed, exponent))
+    (1e17 * power).sum().backward()
+    ahead, behind = (
+        1e17
+        * PhysicsOperator(slope_law=SlopeLaw.from_function(lambda u, p=p: law(u, p))).power(
+            cases(), GRID, SPEED
+        )
+        for p in (0.505, 0.495)
+    )
+    assert exponent.grad.item() == pytest.approx((ahead - behind).sum() / 0.01, rel=3e-3)
+
+
+def test_sample_weights_give_the_weighted_sum_of_the_bins():
+    module = DdmEmulator()
+    ddms = module.sample(cases(), GRID, torch.tensor(SPEED))
+    bins, variance = 1e17 * torch.rand(24, 17, 11), module.slope_variance(ddms.wind)
+    with torch.no_grad():
+        by_sample = ddms.sample_weights(bins) * slope_density(variance, ddms.half_slope_squared)
+    torch.testing.assert_close(by_sample.sum(1), (bins * ddms.power(variance)).sum((1, 2)), rtol=1e-4, atol=0)
 
 
 def test_leading_axes_and_double_precision():

@@ -6,21 +6,24 @@ from itertools import product
 
 import numpy as np
 import pytest
-import torch
-from conformance import GRID, SPEED, Conformance, cases, relative_error, smooth_field
+from conformance import FITTED_LAW, GRID, OFFSETS, SPEED, Conformance, cases, relative_error, smooth_field
 from references import brute_force_errors
 
 from ddmvar.emulator.operator import EmulatorOperator
+from ddmvar.physics.agreement import relative_error as stated_measure
 from ddmvar.physics.antenna import synthetic_patterns
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.physics.slope_law import KATZBERG, SlopeLaw
 
 emulator, physics = EmulatorOperator(), PhysicsOperator()
 
 
 class TestEmulator(Conformance):
-    @pytest.fixture(params=["flat", "pattern", "half falling back"])
+    @pytest.fixture(params=["flat", "pattern", "half falling back", "calibrated"])
     def operator(self, request):
+        if request.param == "calibrated":
+            return EmulatorOperator(slope_law=FITTED_LAW, offsets=OFFSETS)
         model = emulator.model
         if request.param == "half falling back":
             domain = model.card.domain | {"specular_row": (3.5, 7.0)}
@@ -127,22 +130,38 @@ def test_a_wind_that_goes_missing_later_spoils_only_its_ddm():
     assert not linear.tangent(batch.footprints.take(smooth_field(2)))[3].any()
 
 
-@pytest.mark.parametrize("mode", [torch.no_grad, torch.inference_mode, torch.enable_grad])
-def test_torch_is_left_as_it_was_found(mode):
-    expected, before = emulator.linearise(cases(), GRID, SPEED).jacobian(), torch.get_num_threads()
-    torch.set_num_threads(3)
-    try:
-        with mode():
-            enabled = torch.is_grad_enabled()
-            jacobian = emulator.linearise(cases(), GRID, SPEED).jacobian()
-            assert (torch.is_grad_enabled(), torch.get_num_threads()) == (enabled, 3)
-    finally:
-        torch.set_num_threads(before)
-    np.testing.assert_array_equal(jacobian, expected)
+def test_a_fitted_law_is_served_within_the_stated_error():
+    fitted = EmulatorOperator(slope_law=FITTED_LAW, offsets=OFFSETS)
+    geometry = replace(cases(400), wave_height=np.random.default_rng(0).choice([np.nan, 0.5, 2, 7], 400))
+    speed = 7 * np.exp(0.4 * smooth_field(3))
+    ours, theirs = (operator.power(geometry, GRID, speed) for operator in (fitted, fitted.physics))
+    assert fitted.prepare(geometry, GRID, speed).emulated.mean() > 0.97
+    assert np.percentile(stated_measure(ours, theirs), 99) < fitted.stated_error
+    assert np.median(relative_error(ours, emulator.power(geometry, GRID, speed))) > 0.05
 
 
-def test_inference_needs_no_trainer():
-    code = "import sys, ddmvar.emulator.module; sys.exit('lightning' in sys.modules)"
+def test_the_domain_follows_the_slope_variance():
+    def served(law, speed):
+        operator = EmulatorOperator(slope_law=law)
+        batch = operator.prepare(cases(100), GRID, speed)
+        power = batch.power(batch.footprints.take(speed))
+        assert relative_error(power, operator.physics.power(cases(100), GRID, speed)).max() < 0.015
+        return batch.emulated.mean()
+
+    glassy, rough = (KATZBERG.with_factors(incidence=([0], [factor])) for factor in (0.05, 4))
+    assert served(glassy, front(5, 5)) == served(rough, front(11, 11)) == 0
+    assert served(glassy, front(40, 40)) == served(rough, front(3, 3)) == 1
+    # This law has no kink at 46 m/s, and is no rougher at 90 m/s than the training was.
+    assert served(FITTED_LAW, front(44, 48)) == served(FITTED_LAW, front(90, 90)) == 1
+    kinked = SlopeLaw.from_function(lambda u: 0.004 + 0.0003 * u + 0.0012 * np.maximum(u - 10, 0))
+    assert served(kinked, front(9.5, 10.5)) < served(kinked, front(11, 12)) == 1
+
+
+@pytest.mark.parametrize(("module", "library"), [("module", "lightning"), ("operator", "torch")])
+def test_inference_loads_no_more_than_it_needs(module, library):
+    code = (
+        f"import sys, ddmvar.emulator.{module} as m; m.as_model(None); sys.exit({library!r} in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

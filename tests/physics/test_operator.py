@@ -1,23 +1,31 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
-from conformance import GRID, SPEED, Conformance, cases, relative_error, smooth_field
+from conformance import FITTED_LAW, GRID, OFFSETS, SPEED, Conformance, cases, relative_error, smooth_field
 from references import brute_force_errors, reference_geometry
 
+from ddmvar import InputError
 from ddmvar.physics.antenna import synthetic_patterns
 from ddmvar.physics.grid import Grid
+from ddmvar.physics.observations import Geometry
 from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.physics.power_offsets import PowerOffsets
 from ddmvar.physics.reference import reference_ddm
 from ddmvar.physics.sampling import random_geometry
 
 physics = PhysicsOperator()
+CALIBRATION = {"slope_law": FITTED_LAW, "offsets": OFFSETS, "bandwidth": 2.2}
 
 
 class TestPhysics(Conformance):
-    @pytest.fixture(params=["flat", "pattern"])
+    @pytest.fixture(params=["flat", "pattern", "calibrated"])
     def operator(self, request):
+        if request.param == "calibrated":
+            return PhysicsOperator(**CALIBRATION)
         return PhysicsOperator(synthetic_patterns() if request.param == "pattern" else None)
 
 
@@ -50,6 +58,36 @@ def test_against_the_plain_reference(antenna, mean_speed):
         assert np.isin(nodes, linear.footprints.nodes).all()
         tuned = linear.jacobian()[np.searchsorted(linear.footprints.nodes, nodes)]
         assert relative_error([tuned], [jacobian])[0] < 0.05
+
+
+@pytest.mark.parametrize("bandwidth", [None, 2, 2.5, 20])
+def test_a_calibrated_receiver_against_the_plain_reference(bandwidth):
+    geometry = replace(cases(3, seed=3), prn=np.array([1, 7, 8]), wave_height=np.array([0.5, np.nan, 5]))
+    chosen = CALIBRATION | {"bandwidth": bandwidth}
+    for k in range(len(geometry)):
+        power, nodes, jacobian = reference_ddm(geometry[k : k + 1], GRID, SPEED, **chosen)
+        linear = PhysicsOperator(**chosen).linearise(geometry[k : k + 1], GRID, SPEED)
+        assert np.abs(linear.power[0] - power).max() < 0.005 * power.max()
+        tuned = linear.jacobian()[np.searchsorted(linear.footprints.nodes, nodes)]
+        assert relative_error([tuned], [jacobian])[0] < 0.05
+
+
+def test_offsets_add_up_by_spacecraft_antenna_and_transmitter():
+    offsets = PowerOffsets({1: 1.0}, {(1, 2): 0.5, (2, 3): -0.25}, transmitter={63: 2.0}, prn={7: 4.0})
+    numbers = {"spacecraft": [1, 1, 2, -99], "antenna": [2, 3, 3, 2], "vehicle": [63, 0, 50, 999], "prn": 7}
+    geometry = Geometry.of(**vars(cases(4)) | numbers)
+    shifted, plain = (op.power(geometry, GRID, SPEED) for op in (PhysicsOperator(offsets=offsets), physics))
+    decibels = 10 * np.log10(shifted.sum(axis=(1, 2)) / plain.sum(axis=(1, 2)))
+    np.testing.assert_allclose(decibels, [3.5, 5, -0.25, 0], atol=1e-4)
+    for wrong in ({"antenna": {1: 0.1}}, {"spacecraft": {1: np.nan}}, {"transmitter": {-1: 0.1}}):
+        with pytest.raises(InputError, match="offset"):
+            PowerOffsets(**wrong)
+
+
+def test_the_kernels_refuse_another_shape_of_map():
+    code = "import ddmvar.physics.constants as c; c.DELAYS = 128; import ddmvar.physics.operator"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert result.returncode and "unrolled for 17 x 11" in result.stderr
 
 
 def test_other_bin_sizes_and_grid_steps():

@@ -7,9 +7,18 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from ddmvar.physics.grid import Grid
+from ddmvar.physics.power_offsets import PowerOffsets
 from ddmvar.physics.sampling import random_geometry
+from ddmvar.physics.slope_law import SlopeLaw
 
 GRID = Grid.within(-40, 40, 20, 30)
+# Like what a calibration might find.
+FITTED_LAW = SlopeLaw.from_function(
+    lambda speed: 0.0012 + 0.006 * np.log1p(speed / 2.2),
+    incidence=([0, 70], [0.9, 1.15]),
+    wave_height=([0, 6], [0.85, 1.4]),
+)
+OFFSETS = PowerOffsets({1: 0.6, 5: -0.4}, {(2, 2): 0.3}, prn={7: -0.5})
 
 
 def smooth_field(seed, cells=6):
@@ -114,3 +123,5 @@ class Conformance:
             operator.power(cases(), GRID, SPEED.T)
         with pytest.raises(ValueError, match="shape"):
             linear.tangent(np.zeros(3))
+        with pytest.raises(ValueError, match="shape"):
+            linear.adjoint(np.zeros((24, 1, 11, 17)))
