@@ -40,10 +40,10 @@ class AntennaPatterns:
         gain = self._interpolate(self.gain, pattern, np.where(known, theta, 0), np.where(known, azimuth, 0))
         return np.where(known, gain, np.nan)
 
-    def table_numbers(self, geometry: Geometry) -> np.ndarray:
-        """Each DDM's index into `tables`, or -1 where its gain is to be taken as flat."""
+    def table_numbers(self, geometry: Geometry, axes: np.ndarray) -> np.ndarray:
+        """Each DDM's index into `tables`, or -1 where its gain counts as flat, given its body axes."""
         sampled = np.isfinite(
-            self.gain_towards(geometry.spacecraft, geometry.antenna, *body_angles(geometry))
+            self.gain_towards(geometry.spacecraft, geometry.antenna, *body_angles(geometry, axes))
         )
         return np.where(sampled, self._pattern_number(geometry.spacecraft, geometry.antenna), -1)
 

@@ -72,8 +72,10 @@ def local_frames(geometry: Geometry, antenna: AntennaPatterns | None = None) -> 
     """One FRAME record per DDM. `valid` is 0 where the geometry is missing, impossible or off the map."""
     g = geometry
     frames = np.zeros(len(g), FRAME)
-    frames["pattern"] = -1 if antenna is None else antenna.table_numbers(g)
-    axes = _NO_AXES if antenna is None else body_axes(g.sc_pos, g.sc_vel, g.attitude).reshape(-1, 3)
+    frames["pattern"], axes = -1, _NO_AXES
+    if antenna is not None:
+        axes = body_axes(g.sc_pos, g.sc_vel, g.attitude)
+        frames["pattern"], axes = antenna.table_numbers(g, axes), axes.reshape(-1, 3)
     vectors = np.concatenate([g.sp_pos, g.sc_pos, g.tx_pos, g.sc_vel, g.tx_vel, axes], dtype=np.float64)
     bins, link = (
         (g.sp_row, g.sp_col, g.delay_resolution, g.doppler_resolution),

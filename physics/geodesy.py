@@ -78,14 +78,22 @@ def specular_point(sc_pos: np.ndarray, tx_pos: np.ndarray) -> np.ndarray:
 
 def body_axes(sc_pos: np.ndarray, sc_vel: np.ndarray, attitude: np.ndarray) -> np.ndarray:
     """The body's x, y and z axes as rows, (..., 3, 3): the orbit frame after yaw, then roll, then pitch."""
-    z = -unit(sc_pos)
-    y = unit(np.cross(z, sc_vel + np.cross([0.0, 0.0, EARTH_ROTATION], sc_pos)))
-    x = np.cross(y, z)
-    roll, pitch, yaw = np.moveaxis(attitude, -1, 0)[..., None]
-    x, y = _turn(x, y, yaw)
-    y, z = _turn(y, z, roll)
-    z, x = _turn(z, x, pitch)
-    return np.stack([x, y, z], axis=-2)
+    # Components come first here: NumPy is several times faster along a long last axis.
+    position, velocity, angles = (
+        np.ascontiguousarray(np.moveaxis(v, -1, 0)) for v in (sc_pos, sc_vel, attitude)
+    )
+    inertial = velocity + EARTH_ROTATION * np.array([-position[1], position[0], np.zeros_like(position[2])])
+    z = -position / np.sqrt((position * position).sum(axis=0))
+    y = _cross(z, inertial)
+    y /= np.sqrt((y * y).sum(axis=0))
+    x, y = _turn(_cross(y, z), y, angles[2])
+    y, z = _turn(y, z, angles[0])
+    z, x = _turn(z, x, angles[1])
+    return np.moveaxis(np.array([x, y, z]), (0, 1), (-2, -1))
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
 def _turn(first: np.ndarray, second: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,9 +101,13 @@ def _turn(first: np.ndarray, second: np.ndarray, angle: np.ndarray) -> tuple[np.
     return cosine * first + sine * second, cosine * second - sine * first
 
 
-def body_angles(geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """The specular point seen from the body: degrees off its z axis, and azimuth in [0, 360)."""
-    axes = body_axes(geometry.sc_pos, geometry.sc_vel, geometry.attitude)
+def body_angles(geometry: Geometry, axes: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The specular point seen from the body: degrees off its z axis, and azimuth in [0, 360).
+
+    `axes` are the `body_axes`, if they are known already.
+    """
+    if axes is None:
+        axes = body_axes(geometry.sc_pos, geometry.sc_vel, geometry.attitude)
     return direction_angles(dot(axes, unit(geometry.sp_pos - geometry.sc_pos)[:, None]))
 
 

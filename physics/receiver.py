@@ -48,7 +48,7 @@ def delay_response(lag: np.ndarray, steepness: np.ndarray | float, bandwidth: fl
 def response_cubics(bandwidth: float | None) -> np.ndarray:
     """For the kernels: each lobe's response out to its ideal width, and then an interval of zeros.
 
-    Beyond that width lies under 0.03 % of the power. An ideal receiver needs no table, and gets an empty one.
+    Beyond that width lies under 0.04 % of the power. An ideal receiver needs no table, and gets an empty one.
     """
     if bandwidth is None:
         return np.empty(0, np.float32)

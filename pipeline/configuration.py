@@ -15,6 +15,7 @@ from ..formats.files.inputs import PathLike
 from ..formats.products.settings import read_toml, write_toml
 from ..physics.grid import Grid
 from ..physics.protocol import DdmOperator
+from ..physics.settings import storable_law
 from .operators import make_operator
 
 SettingsLike = Settings | PathLike | None
@@ -54,8 +55,10 @@ def save_settings(settings: Settings, path: PathLike) -> None:
 
 
 def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """With absolute paths, which mean the same to a worker that runs elsewhere."""
+    """With absolute paths, which mean the same to a worker that runs elsewhere, and no Python function."""
     values = merged({}, values)
+    if "slope_law" in values:
+        values["slope_law"] = storable_law(values["slope_law"])
     for *section, key in _FILE_KEYS:
         table = values.get(section[0]) if section else values
         if isinstance(table, dict) and isinstance(table.get(key), str | Path):

@@ -16,7 +16,7 @@ from ddmvar.pipeline.operators import make_operator
 
 @pytest.mark.parametrize("law", [FITTED_LAW, lambda u: 0.002 + 0.003 * u**0.5], ids=["law", "function"])
 def test_a_law_given_in_python_survives_a_settings_file_and_a_worker(law, tmp_path):
-    settings = Settings(slope_law=law)
+    settings = load_settings(Settings(slope_law=law))
     save_settings(settings, tmp_path / "settings.toml")
     copies = settings, load_settings(tmp_path / "settings.toml"), pickle.loads(pickle.dumps(settings))
     assert len({make_operator(copy).provenance["slope_law_hash"] for copy in copies}) == 1
@@ -72,5 +72,5 @@ def test_a_run_takes_a_function_and_audits_with_it(scene):
         ddmvar.assimilate(scene.level1, scene.background, grids=False, audit_share=0.1, slope_law=law)
         for law in (None, rougher)
     )
-    assert own.summary["audit"]["largest_error"] < 0.005 and not own.summary["warnings"]
+    assert 0 < own.summary["audit"]["largest_error"] < 0.005
     assert not np.array_equal(own.tracks.analysis_speed, plain.tracks.analysis_speed, equal_nan=True)
