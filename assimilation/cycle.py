@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,18 +10,15 @@ from .background_errors.flow import FlowDependentErrors
 from .diagnostics.innovations import map_diagnostics
 from .diagnostics.stated_errors import ExplainedShare, speed_error
 from .dual_solver import solve_dual
-from .interfaces import Coverage, ObservationTerm
+from .interfaces import ObservationTerm
 from .method import Analysis, Method
-from .observation_errors.along_track import rescaled_factor
-from .quality.screening import Screened, wind_speed
+from .quality.screening import Screened
 from .sequential import sequentially
 from .solver import Solution, minimise
 from .terms.ddms import DdmObservations, DdmTerm
 from .terms.features import Features
 from .terms.superobservations import SuperobservationTerm
 from .terms.winds import first_guess_checked, wind_coverages
-
-__all__ = ["Analysis", "Method", "analyse"]
 
 
 def analyse(
@@ -34,7 +30,9 @@ def analyse(
     other_terms: Sequence[ObservationTerm] = (),
 ) -> Analysis:
     """Analyse a background (2, rows, columns), given the track of each record and the scale of each track."""
-    settings, flow = method.settings, method.errors_of(background)
+    settings, flow = method.settings, screened.background_errors
+    if flow is None or flow.base is not method.background_errors:
+        flow = method.errors_of(background)
     if not settings.ddm.bias_correction:
         scales = np.where(np.isnan(scales), np.nan, 1.0)
     term = _superobservation_term(method, background, screened, flow)
@@ -43,7 +41,7 @@ def analyse(
         if term
         else (settings.background_error.scale or 1.0, 1.0)
     )
-    errors = _rescaled(flow, *sizes)
+    errors = flow.rescaled(*sizes)
     others = (
         first_guess_checked(other_terms, background, errors, method.speed_covariance) if other_terms else []
     )
@@ -63,8 +61,10 @@ def _superobservation_term(
 ) -> SuperobservationTerm | None:
     if not (means := screened.superobservations):
         return None
-    settings, speed = method.settings, wind_speed(background)
-    features = Features.of(means, method.operator, method.ddm_errors, method.grid, speed, settings.ddm)
+    settings = method.settings
+    features = Features.of(
+        means, method.operator, method.ddm_errors, method.grid, screened.speed, settings.ddm
+    )
     factor, law = flow.factor_at(means.latitude, means.longitude), method.operator.slope_law
     return SuperobservationTerm(
         means, features, _at(background, features.nodes), factor, method.speed_covariance, law, settings
@@ -73,14 +73,6 @@ def _superobservation_term(
 
 def _at(wind: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     return wind.reshape(2, -1).take(nodes, axis=1)
-
-
-def _rescaled(flow: FlowDependentErrors, scale: float, growth_scale: float) -> FlowDependentErrors:
-    if scale == growth_scale == 1:
-        return flow
-    errors = copy(flow)
-    errors.scale, errors.factor = scale, rescaled_factor(flow.factor, scale, growth_scale)
-    return errors
 
 
 def _solved(
@@ -124,10 +116,11 @@ def _along_tracks(
         scales = np.where(counts > 0, sums / np.maximum(counts, 1), scales)
         diagnostics = term.diagnostics() | map_diagnostics(columns["misfit"][rows])
     analysis = Analysis(increment, scales, solution.outcome, {}, {}, columns, {}, diagnostics, errors)
-    if not method.settings.stated_errors:
+    if not (method.settings.stated_errors or method.settings.slots > 1):
         return analysis
     coverages = wind_coverages(others, errors, method.speed_covariance) + ([term.coverage()] if term else [])
-    return _with_stated_errors(analysis, method, errors, screened, coverages)
+    share = ExplainedShare(coverages, method.speed_covariance, method.grid)
+    return _with_stated_errors(analysis, method, errors, screened, share)
 
 
 def _with_stated_errors(
@@ -135,17 +128,16 @@ def _with_stated_errors(
     method: Method,
     errors: FlowDependentErrors,
     screened: Screened,
-    coverages: list[Coverage],
+    share: ExplainedShare,
 ) -> Analysis:
     covariance, place = method.speed_covariance, (screened.records.latitude, screened.records.longitude)
-    share = ExplainedShare(coverages, covariance, method.grid)
     factor = np.where(np.isnan(screened.background[0]), np.nan, errors.factor_at(*place))
     columns = {
         "background_speed_error": speed_error(np.zeros(()), factor, covariance),
         "analysis_speed_error": speed_error(share.at(*place), factor, covariance),
     }
     fields = {}
-    if method.settings.grids:
+    if method.settings.grids and method.settings.slots == 1:
         fields = {
             "speed_error": speed_error(share.on_grid(), errors.factor, covariance),
             "observed": share.observed(),
@@ -176,9 +168,7 @@ def _map_by_map(
     if len(ddms):
         if settings.ddm.bias_correction and settings.ddm.track_scale_error:
             variance = np.full(len(scales), settings.ddm.track_scale_error**2)
-        terms.append(
-            DdmTerm(ddms, method.operator, method.ddm_errors, method.grid, wind_speed(background), variance)
-        )
+        terms.append(DdmTerm(ddms, method.operator, method.ddm_errors, method.grid, screened.speed, variance))
     solution, increment = _solved(method, background, errors, terms)
     solved = scales if variance is None else scales * np.exp(solution.parameters[-1])
     return Analysis(increment, solved, solution.outcome, {})

@@ -1,6 +1,5 @@
 """The paper's scheme: each DDM's analysis is the next one's background."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from .method import Method
 from .quality.screening import wind_speed
 from .scheduling import waves
 from .settings import SolverSettings
-from .solver import Outcome, minimise
+from .solver import Outcome, combined_outcome, minimise
 from .terms.ddms import DdmObservations, DdmTerm
 
 
@@ -39,18 +38,4 @@ def sequentially(
         term = DdmTerm(ddms[wave], method.operator, method.ddm_errors, method.grid, speed)
         outcomes.append(update([term], method.settings.solver))
     np.subtract(wind, background, out=increment, where=np.isfinite(background))
-    return combined(outcomes)
-
-
-def combined(outcomes: Sequence[Outcome]) -> Outcome:
-    """Summed costs, the largest counts, and the most common stop."""
-    initial, final = Counter[str](), Counter[str]()
-    for outcome in outcomes:
-        initial.update(outcome.initial_costs)
-        final.update(outcome.final_costs)
-    stop = Counter(outcome.stop for outcome in outcomes).most_common(1)[0][0]
-    unconverged = sum(outcome.unconverged for outcome in outcomes)
-    iterations, evaluations = np.max(
-        [(outcome.iterations, outcome.evaluations) for outcome in outcomes], axis=0
-    )
-    return Outcome(dict(initial), dict(final), int(iterations), int(evaluations), stop, unconverged)
+    return combined_outcome(outcomes)

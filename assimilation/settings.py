@@ -20,10 +20,11 @@ from ..core.exceptions import InputError
 from ..core.regions import parse_region
 from ..core.settings import Count, NotNegative, Number, Positive, Section, Share
 from ..core.times import parse_time
-from ..physics.settings import OperatorSettings
-from .presets import DDM_WEIGHTS, METHOD_VERSION, PAPER_CONSTRAINTS, preset_layers, saved_by_release_0_1  # noqa: F401
+from ..physics.settings import OperatorSettings, storable_law
+from .presets import PAPER_CONSTRAINTS, preset_layers, saved_by_release_0_1
 
 FORMAT_VERSION = 2
+SLOT_MINUTES = 20  # at most
 
 
 def _utc(value: Any) -> datetime:
@@ -145,6 +146,11 @@ class BackgroundErrorSettings(Section):
         "is 1 if you choose another model or other weights.",
     )
 
+    correlation_hours: Positive = _setting(
+        6.0,
+        "The time in which the errors' correlation falls to 1/e. It weighs the observations of a long cycle.",
+    )
+
     @model_validator(mode="after")
     def _has_functions(self) -> Self:
         if self.model == "fitted" and self.functions is None:
@@ -233,6 +239,8 @@ class Settings(OperatorSettings):
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     def __init__(self, /, **given: Any) -> None:
+        if "slope_law" in given:
+            given["slope_law"] = storable_law(given["slope_law"])
         given = merged({}, given)
         version = given.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
@@ -256,6 +264,11 @@ class Settings(OperatorSettings):
         return self.replace(**(update or {}))
 
     @property
+    def slots(self) -> int:
+        """In how many equal parts a cycle is analysed, each against the background of its own time."""
+        return -(-self.cycle_minutes // SLOT_MINUTES) if self.ddm.along_track else 1
+
+    @property
     def given(self) -> dict[str, Any]:
         """The settings that were given, without those that the preset supplied."""
         return merged({}, self._given)
@@ -265,7 +278,7 @@ class Settings(OperatorSettings):
         if self.start and self.end and self.start >= self.end:
             raise ValueError("start should be before end")
         if 1440 % self.cycle_minutes:
-            raise ValueError("cycle_minutes should divide a day, like 10, 20 or 60")
+            raise ValueError("cycle_minutes should divide a day, like 20, 60 or 360")
         if abs(360 / self.grid_step - round(360 / self.grid_step)) > 1e-6:
             raise ValueError("grid_step should divide 360 degrees, like 0.1, 0.125 or 0.25")
         if self.solver.scheme == "sequential" and self.background_error.model != "constraints":

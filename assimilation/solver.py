@@ -4,6 +4,7 @@ The increment is B times `weights`, and both are carried along, so B is never in
 the background cost is half their product.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,6 +36,20 @@ class Outcome:
     evaluations: int
     stop: str  # one of CONVERGED, or max_iterations, max_evaluations, no_descent
     unconverged: int = 0  # minimisations that stopped short of a tolerance; the sequential scheme has many
+
+
+def combined_outcome(outcomes: Sequence[Outcome]) -> Outcome:
+    """Summed costs, the largest counts, and the most common stop."""
+    initial, final = Counter[str](), Counter[str]()
+    for outcome in outcomes:
+        initial.update(outcome.initial_costs)
+        final.update(outcome.final_costs)
+    stop = Counter(outcome.stop for outcome in outcomes).most_common(1)[0][0]
+    unconverged = sum(outcome.unconverged for outcome in outcomes)
+    iterations, evaluations = np.max(
+        [(outcome.iterations, outcome.evaluations) for outcome in outcomes], axis=0
+    )
+    return Outcome(dict(initial), dict(final), int(iterations), int(evaluations), stop, unconverged)
 
 
 @dataclass(frozen=True)

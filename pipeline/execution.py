@@ -15,8 +15,10 @@ from ..assimilation.method import Method
 from ..core.exceptions import InputError
 from ..core.times import stamp
 from .cycle_output import Figures, write_cycle
+from .long_cycles import long_cycle
 from .plan import Plan
 from .provenance import Provenance
+from .results import short_cycle
 from .stream import CycleStream
 
 Report = Callable[[Figures], None]
@@ -34,11 +36,11 @@ class Job:
         """Analyse and write one cycle. A failure is given back as its figures, so that the rest can go on."""
         try:
             with one_thread():
-                cycle = stream.cycle(start)
-                analysis = stream.analyse(cycle)
-                problems = list(dict.fromkeys([*cycle.problems, *stream.take_feed_problems()]))
-                made_from = json.dumps(self.provenance.of(cycle))
-                return write_cycle(stream, cycle, analysis, self.folder, problems, made_from)
+                result = (
+                    long_cycle(stream, start) if self.plan.settings.slots > 1 else short_cycle(stream, start)
+                )
+                made_from = json.dumps(self.provenance.of(result))
+                return write_cycle(self.plan, stream.method, result, self.folder, made_from)
         except Exception as error:
             return self.failure(start, error)
 

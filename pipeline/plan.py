@@ -1,12 +1,12 @@
 """What a run will do: its inputs, grid and cycles, checked before anything is written."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..assimilation.settings import Settings
+from ..assimilation.settings import SLOT_MINUTES, Settings
 from ..core.exceptions import InputError
 from ..core.regions import eastward_width
 from ..core.times import stamp
@@ -17,7 +17,7 @@ from ..formats.winds.footprint import Bounds, in_words, intersection
 from ..formats.winds.source import WindSource, open_winds
 from ..physics.grid import Grid
 from .feeds.kinds import KINDS, Feed
-from .windows import Level1Walk, cycle_length, period, reached, window_starts
+from .windows import Level1Walk, cycle_length, period, reached, slot_length, window_starts
 
 LEVEL1 = "level1"  # beside the names in `KINDS`
 
@@ -42,10 +42,16 @@ class Plan:
     simulated: bool  # whether the observations say that they are
     unusable: tuple[Source, ...]  # observations that were named and cannot be opened
     problems: tuple[str, ...]  # why not
+    split: bool = False  # whether `starts` and `length` are those of the cycles' slots
 
     @property
     def length(self) -> np.timedelta64:
-        return cycle_length(self.settings)
+        return slot_length(self.settings) if self.split else cycle_length(self.settings)
+
+    def by_slot(self) -> "Plan":
+        """The same with every slot of a long cycle as a cycle of its own."""
+        starts = self.starts[:, None] + np.arange(0 * self.length, self.length, slot_length(self.settings))
+        return replace(self, starts=starts.ravel(), split=True)
 
     @property
     def observations(self) -> dict[str, tuple[list[Source], np.ndarray]]:
@@ -71,6 +77,12 @@ def plan_run(
         raise InputError(f"there is nothing to assimilate; name {', '.join(first)} or {last} files")
     background_sources = _expanded(background, "background")
     winds = open_background(background_sources, settings)
+    if settings.slots == 1 and settings.cycle_minutes > SLOT_MINUTES:
+        logger.warning(
+            "this method compares all observations of a %d-minute cycle with the background at its centre; "
+            "the default preset uses the background at each one's own time",
+            settings.cycle_minutes,
+        )
     archive, feeds, problems = _open_observations(given)
     observations = _observations(archive, feeds).values()
     spans = np.concatenate([each for _, each in observations])

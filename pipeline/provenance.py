@@ -21,7 +21,7 @@ from ..physics.grid import Grid
 from .configuration import files_by_setting
 from .operator_record import operator_attributes
 from .plan import LEVEL1, Plan
-from .stream import Cycle
+from .results import CycleResult
 from .windows import overlapping, waves_for
 
 Interval = tuple[np.datetime64, np.datetime64]  # the end is left out
@@ -45,7 +45,7 @@ class Provenance:
         self.given_names = {path.name for path in (*plan.paths, *self.paths)}
         fingerprints.read_ahead(self.paths)
 
-    def of(self, cycle: Cycle) -> dict[str, Any]:
+    def of(self, cycle: CycleResult) -> dict[str, Any]:
         """The record `made_from`, as JSON can hold it."""
         own = cycle.start, cycle.start + self.plan.length
         return {
@@ -104,11 +104,13 @@ class Provenance:
 
     def _paths_in_reach(self) -> list[Path]:
         plan = self.plan
-        margin = max(MAX_FOLLOWED, plan.length)
+        margin = max(MAX_FOLLOWED, plan.by_slot().length)
         own = plan.starts[0], plan.starts[-1] + plan.length
         sources = self.sources(own, (own[0] - margin, own[1] + margin))
-        shifts = plan.length * np.arange(-(margin // plan.length), margin // plan.length + 1)
-        centres = np.unique(plan.starts[:, np.newaxis] + shifts) + plan.length // 2
+        slots = plan.by_slot()
+        shifts = slots.length * np.arange(-(margin // slots.length), margin // slots.length + 1)
+        centres = np.unique(slots.starts[:, np.newaxis] + shifts) + slots.length // 2
+        centres = np.union1d(centres, plan.starts + plan.length // 2)
         winds = [path for time in centres for path in self.background_paths(time)]
         observed = [path for each in sources.values() for path in paths_among(each)]
         return list(dict.fromkeys([*observed, *winds, *files_by_setting(plan.settings).values()]))

@@ -33,10 +33,13 @@ class Cycle:
 
 
 class CycleStream:
-    """Ask for cycles in the order of time. Only the few that the present tracks run into are held."""
+    """Ask for cycles in the order of time. Only the few that the present tracks run into are held.
+
+    A long cycle comes slot by slot: `plan` has the slots as its cycles.
+    """
 
     def __init__(self, plan: Plan, method: Method | None = None) -> None:
-        self.plan = plan
+        self.plan = plan.by_slot()
         self.method = method or make_method(plan.settings, plan.grid)
         waves = waves_for(self.method.operator, plan.winds)
         self._walk = (
@@ -110,11 +113,18 @@ class CycleStream:
         self, start: np.datetime64, records: Records | None = None
     ) -> tuple[np.ndarray, Screened, np.ndarray]:
         plan = self.plan
-        background = plan.winds.on_grid(start + plan.length // 2, plan.grid)
-        self._checksums[start] = array_checksum(background)
+        centre = start + plan.length // 2
+        if plan.settings.slots == 1 or plan.winds.covers(centre):
+            background = plan.winds.on_grid(centre, plan.grid)
+            self._checksums[start] = array_checksum(background)
+        else:  # The other slots of the cycle can do without this one.
+            background, self._checksums[start] = np.full((2, *plan.grid.shape), np.nan, np.float32), None
         records = self._records(start) if records is None else records
         read_power = plan.archive.read_power if plan.archive else lambda _: np.zeros((0, DELAYS, DOPPLERS))
-        screened = screen(records, read_power, self.method.operator, plan.grid, background, plan.settings)
+        errors = self.method.errors_of(background)
+        screened = screen(
+            records, read_power, self.method.operator, plan.grid, background, plan.settings, errors
+        )
         self._parts[start], track = Tracks.of(
             pair_numbers(records), records.time, screened.accepted, screened.ratio
         )

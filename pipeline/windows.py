@@ -42,7 +42,7 @@ class Level1Walk:
     """Iterating gives each window that a file reaches into, in the order of time, and then closes the files.
 
     settings: their `start`, `end` and `region` limit the records.
-    length: of a window; that of a cycle unless it is given.
+    length: of a window; that of a cycle, or of a long cycle's slot, unless it is given.
     waves: where the records get their wave height, as `waves_for` chooses.
     whole: widen the period to whole windows, as an analysis does.
     """
@@ -57,7 +57,7 @@ class Level1Walk:
         whole: bool = False,
     ) -> None:
         self.archive, self._region, self._waves = archive, settings.region, waves
-        self.length = cycle_length(settings) if length is None else length.astype("timedelta64[ns]")
+        self.length = slot_length(settings) if length is None else length.astype("timedelta64[ns]")
         first, last = period(archive.spans, settings)
         self._limits = None if whole else (first, last + _TICK)
         starts = window_starts(max(first, archive.start), min(last, archive.end), self.length)
@@ -91,6 +91,10 @@ def waves_for(operator: DdmOperator, winds: WindSource) -> WindSource | None:
 
 def cycle_length(settings: Settings) -> np.timedelta64:
     return np.timedelta64(settings.cycle_minutes, "m").astype("timedelta64[ns]")
+
+
+def slot_length(settings: Settings) -> np.timedelta64:
+    return cycle_length(settings) // settings.slots
 
 
 def period(spans: np.ndarray, settings: Settings) -> tuple[np.datetime64, np.datetime64]:

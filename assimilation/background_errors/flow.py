@@ -27,6 +27,7 @@ _LATTICE_STEP = 0.375  # degrees; the growth was measured with differences over 
 _LEAST_COSINE = 0.2  # Nearer a pole, columns are so close that differences between them are rounding.
 _PLANE_POINTS, _PLANE_RADIUS_KM = 9, 150.0
 _PLANE_RIDGE_KM = 1.0  # leaves no slope across points that lie on a line
+_STORMY = 4.0  # g^2 at a gradient of 10 m/s in 100 km
 _LARGEST_FACTOR = 20.0  # No error is larger than the strongest winds.
 
 
@@ -39,9 +40,18 @@ def gradient_growth(settings: BackgroundErrorSettings, functions: StructureFunct
     return ASCAT_GROWTH
 
 
-def error_factor(squared_gradient: np.ndarray, growth: float, scale: float = 1.0) -> np.ndarray:
+def error_factor(squared_gradient: np.ndarray, growth: float) -> np.ndarray:
     """D, from G^2 in (m/s per 100 km)^2."""
-    return np.minimum(np.sqrt(scale**2 + growth**2 * squared_gradient), _LARGEST_FACTOR * max(scale, 1.0))
+    return np.minimum(np.sqrt(1 + growth**2 * squared_gradient), _LARGEST_FACTOR)
+
+
+def rescaled_factor(factor: np.ndarray, scale: float, growth_scale: float) -> np.ndarray:
+    """D = sqrt(1 + g^2) as sqrt(scale^2 + (growth_scale g)^2), where g is small.
+
+    A cycle crosses too few fronts and cyclones to tell their errors, so there the growth stays as it was.
+    """
+    growth = np.maximum(factor * factor - 1, 0)
+    return np.sqrt(scale**2 + growth * (growth_scale**2 * _STORMY + growth) / (_STORMY + growth))
 
 
 class FlowDependentErrors:
@@ -81,13 +91,13 @@ class FlowDependentErrors:
         return errors
 
     def rescaled(self, scale: float, growth_scale: float = 1.0) -> Self:
-        """A copy with this scale, and with the growth multiplied by `growth_scale`."""
+        """A copy with this scale, and with the growth changed as `rescaled_factor` says."""
         errors = copy(self)
         if scale != self.scale or growth_scale != 1:
-            errors._resize(self.growth * growth_scale, scale)
+            errors._resize(self.growth, scale, growth_scale)
         return errors
 
-    def _resize(self, growth: float, scale: float) -> None:
+    def _resize(self, growth: float, scale: float, growth_scale: float = 1.0) -> None:
         self.growth, self.scale, self._varies = (
             float(growth),
             float(scale),
@@ -96,7 +106,9 @@ class FlowDependentErrors:
         self.factor = np.broadcast_to(np.float32(scale), self.grid.shape)
         """D (rows, columns). It is finite everywhere, even where the background is not."""
         if self._squared_gradient is not None:
-            coarse = error_factor(self._squared_gradient, self.growth, self.scale)
+            coarse = rescaled_factor(
+                error_factor(self._squared_gradient, self.growth), self.scale, growth_scale
+            )
             self.factor = self._lattice.refined(coarse, smoothly=True)
 
     def factor_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

@@ -7,15 +7,13 @@ import numpy as np
 from ...physics.agreement import relative_error
 from ...physics.grid import Grid
 from ...physics.protocol import DdmOperator
-from ..quality.screening import BY_EMULATOR, Screened, wind_speed
+from ..quality.screening import BY_EMULATOR, Screened
 
 # The model states a 99th percentile, so one checked DDM in a hundred may exceed it by right.
 TOLERATED_SHARE = 0.05
 
 
-def audit(
-    screened: Screened, physics: DdmOperator, grid: Grid, background: np.ndarray, share: float, seed: int
-) -> np.ndarray:
+def audit(screened: Screened, physics: DdmOperator, grid: Grid, share: float, seed: int) -> np.ndarray:
     """For each record, its error as the model's card defines it (`relative_error`); NaN if not checked."""
     errors = np.full(len(screened.records), np.nan, np.float32)
     accepted = screened.accepted
@@ -24,6 +22,6 @@ def audit(
     if len(chosen):
         maps = screened.map_of[chosen]
         errors[accepted[chosen]] = relative_error(
-            screened.modelled[maps], physics.power(screened.geometry[maps], grid, wind_speed(background))
+            screened.modelled[maps], physics.power(screened.geometry[maps], grid, screened.speed)
         )
     return errors

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...physics.constants import MEAN_EARTH_RADIUS
-from ..cycle import Method, analyse
+from ..cycle import analyse
+from ..method import Method
 from ..quality.screening import Qc, Screened, wind_speed
 from ..terms.features import Features
 

@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..background_errors.flow import rescaled_factor
 from ..background_errors.speed import SpeedCovariance
 from .markov import MarkovCovariance, transitions
 
-_STORMY = 4.0  # g^2 at a gradient of 10 m/s in 100 km
 # Measured cross-sections fall about a fifth more slowly with the wind than Katzberg's law has it. Without
 # this error, the difference would be taken for wind wherever a track crosses a front.
 _LAW_ERROR, _LAW_LENGTH_KM = 0.2, 3000.0
@@ -56,15 +56,6 @@ def wind_processes(covariance: SpeedCovariance) -> WindProcesses:
     variances = np.maximum(np.linalg.solve(curves @ curves.mT, (curves @ target)[..., None]), 0)
     best = np.square((variances * curves).sum(axis=1) - target).sum(axis=1).argmin()
     return WindProcesses(_LENGTHS_KM[pairs[best]], np.sqrt(variances[best, :, 0]))
-
-
-def rescaled_factor(factor: np.ndarray, scale: float, growth_scale: float) -> np.ndarray:
-    """The flow-dependent factor sqrt(1 + g^2) as sqrt(scale^2 + (growth_scale g)^2), where g is small.
-
-    A cycle crosses too few fronts and cyclones to tell their errors, so there the growth stays as it was.
-    """
-    growth = np.maximum(factor * factor - 1, 0)
-    return np.sqrt(scale**2 + growth * (growth_scale**2 * _STORMY + growth) / (_STORMY + growth))
 
 
 @dataclass(frozen=True)

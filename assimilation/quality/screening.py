@@ -11,15 +11,13 @@ from ...physics.geodesy import ecef_to_geodetic
 from ...physics.grid import Grid
 from ...physics.observations import Geometry, Records
 from ...physics.protocol import DdmOperator
-from ..background_errors.flow import FlowDependentErrors, gradient_growth
+from ..background_errors.flow import FlowDependentErrors
 from ..settings import QcSettings, Settings
 from ..superobservations import Superobservations, averaging_seconds, group_starts, mean_geometry
 from ..tracks import pair_numbers, track_starts
 from .averaging import Groups, screen_and_average
 from .bins import agreement
-from .reasons import Qc, count_reasons, reject, yield_table
-
-__all__ = ["Qc", "count_reasons", "yield_table"]
+from .reasons import Qc, reject
 
 NOT_MODELLED, BY_PHYSICS, BY_EMULATOR = range(3)
 _TYPICAL_ERROR = 1.15  # m/s, of a background's wind speed where it has no gradient
@@ -35,6 +33,8 @@ class Screened:
     records: Records
     qc: np.ndarray  # int8, a Qc for each record
     background: np.ndarray  # (2, records), wind at the specular point, m/s
+    speed: np.ndarray  # (rows, columns), the background's, m/s
+    background_errors: FlowDependentErrors | None  # that the tests allowed for
     served: np.ndarray  # int8 for each record: NOT_MODELLED, BY_PHYSICS or BY_EMULATOR
     measured: np.ndarray  # (maps, 17, 11), W
     modelled: np.ndarray  # the same from the background, before bias correction
@@ -74,7 +74,7 @@ def screen(
 ) -> Screened:
     """Run every test against a background wind (2, rows, columns). Maps are read only where needed.
 
-    Records are sorted by spacecraft, PRN and time. `errors` are the background's, if they are at hand.
+    Records are sorted by spacecraft, PRN and time. Without `errors`, the background's are uniform.
     """
     limits = settings.qc
     qc = screen_metadata(records, limits)
@@ -85,29 +85,42 @@ def screen(
 
     rows = np.flatnonzero(qc == Qc.ASSIMILATED)
     candidates, served = records[rows], np.zeros(len(records), np.int8)
-    measured = read_power(candidates)
+    measured, speed = read_power(candidates), wind_speed(background)
     if not (settings.ddm.along_track and len(rows)):
-        modelled, by = model_ddms(operator, candidates.geometry, grid, wind_speed(background))
+        modelled, by = model_ddms(operator, candidates.geometry, grid, speed)
         qc[rows], ratio = _test_singly(measured, modelled, settings)
         served[rows], kept = by, qc[rows] == Qc.ASSIMILATED
         maps = measured[kept], modelled[kept], candidates.geometry[kept]
-        return Screened(records, qc, specular_wind, served, *maps, np.arange(kept.sum()), ratio[kept])
+        return Screened(
+            records, qc, specular_wind, speed, errors, served, *maps, np.arange(kept.sum()), ratio[kept]
+        )
 
     track = (np.cumsum(track_starts(pair_numbers(records), records.time)) - 1)[rows]
     seconds = settings.ddm.averaging_seconds
     starts = group_starts(candidates, track, averaging_seconds(grid.step) if seconds is None else seconds)
     geometry, group = mean_geometry(candidates.geometry, starts), np.cumsum(starts) - 1
     latitude, longitude, _ = ecef_to_geodetic(geometry.sp_pos)
-    modelled, by = model_ddms(operator, geometry, grid, wind_speed(background))
-    errors = errors or FlowDependentErrors(None, background, grid, gradient_growth(settings.background_error))
-    speed = np.bincount(group, specular_speed[rows]) / np.bincount(group)
-    speed_error = _TYPICAL_ERROR * errors.factor_at(latitude, longitude)
-    groups = Groups(group, geometry, latitude, longitude, modelled, speed, speed_error)
+    modelled, by = model_ddms(operator, geometry, grid, speed)
+    mean_speed = np.bincount(group, specular_speed[rows]) / np.bincount(group)
+    factor = errors.factor_at(latitude, longitude) if errors else np.ones(len(geometry))
+    groups = Groups(group, geometry, latitude, longitude, modelled, mean_speed, _TYPICAL_ERROR * factor)
     averaged = screen_and_average(candidates, track, measured, groups, operator.slope_law, settings)
     misfit, means = np.full(len(records), np.nan, np.float32), averaged.superobservations
     qc[rows], served[rows], misfit[rows] = averaged.qc, by[group], averaged.misfit
     maps = means.measured, means.modelled, means.geometry
-    return Screened(records, qc, specular_wind, served, *maps, averaged.member, averaged.ratio, means, misfit)
+    return Screened(
+        records,
+        qc,
+        specular_wind,
+        speed,
+        errors,
+        served,
+        *maps,
+        averaged.member,
+        averaged.ratio,
+        means,
+        misfit,
+    )
 
 
 def _test_singly(

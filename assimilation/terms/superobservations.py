@@ -56,8 +56,8 @@ class SuperobservationTerm:
         law: SlopeLaw,
         settings: Settings,
     ) -> None:
-        """`background` is the wind (2, nodes) at the features' nodes, in m/s, and `factor` the flow-dependent factor
-        on its errors at each superobservation."""
+        """`background` is the wind (2, nodes) at the features' nodes, in m/s. `factor` is the flow-dependent
+        factor on its errors at each superobservation."""
         self.count, self.nodes = len(means), features.nodes
         self._means, self._covariance, self._background = means, covariance, wind_speed(background)
         self._direction = background / np.maximum(self._background, _STILL)

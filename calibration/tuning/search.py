@@ -30,6 +30,7 @@ def search(
     """Make the `trials`, and then try the constraint `factors` around the best of them."""
     require_usable(plan, [replace(trials[0], constraint_factor=factor) for factor in factors])
 
+    plan = plan.by_slot()
     first = Sweep(plan, reference, trials)
     first.run(list(plan.starts), _counter(progress, len(plan.starts) * len(trials), "weights"))
     _require_scores(first, reference)

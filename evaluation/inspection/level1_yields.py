@@ -11,7 +11,7 @@ from ...assimilation.settings import Settings
 from ...formats.files.inputs import Source, Sources
 from ...formats.level1.archive import Level1Archive
 from ...physics.observations import Records
-from ...pipeline.operators import make_operator
+from ...pipeline.configuration import make_method
 from ...pipeline.plan import analysis_grid, open_background
 from ...pipeline.windows import Level1Walk, waves_for
 
@@ -23,12 +23,12 @@ class YieldCounter:
         self.settings = settings
         self._winds = None if background is None else open_background(background, settings)
         if self._winds:
-            self._grid, self._operator = analysis_grid(self._winds, settings), make_operator(settings)
+            self._method = make_method(settings, analysis_grid(self._winds, settings))
 
     def count(self, source: Source) -> dict[str, Any]:
         """The `yields` of the tests that were run, and the names of the `tests_not_run`."""
         counts, archive = Counter[str](), Level1Archive.open(source)
-        waves = waves_for(self._operator, self._winds) if self._winds else None
+        waves = waves_for(self._method.operator, self._winds) if self._winds else None
         for window in Level1Walk(archive, self.settings, waves=waves, whole=True):
             if len(window.records):
                 counts.update(count_reasons(self._screen(archive, window.records, window.centre)))
@@ -45,7 +45,9 @@ class YieldCounter:
 
     def _screen(self, archive: Level1Archive, records: Records, centre: np.datetime64) -> np.ndarray:
         if self._winds and self._winds.covers(centre):
-            wind = self._winds.on_grid(centre, self._grid)
-            return screen(records, archive.read_power, self._operator, self._grid, wind, self.settings).qc
+            operator, grid = self._method.operator, self._method.grid
+            wind = self._winds.on_grid(centre, grid)
+            errors = self._method.errors_of(wind)
+            return screen(records, archive.read_power, operator, grid, wind, self.settings, errors).qc
         qc = screen_metadata(records, self.settings.qc)
         return np.where(qc == Qc.ASSIMILATED, Qc.NO_BACKGROUND, qc) if self._winds else qc

@@ -30,7 +30,7 @@ class DdmFinder:
 
     def __init__(self, level1: PathLike | xr.Dataset, background: Sources, settings: Settings) -> None:
         self.settings = settings
-        self._plan = plan = plan_run(level1, background, settings)
+        self._plan = plan = plan_run(level1, background, settings).by_slot()
         assert plan.archive is not None, "there is nothing else to plan for"
         self._archive, self.paths = plan.archive, plan.paths
         if len(self._archive.names) > 1:

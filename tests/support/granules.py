@@ -29,7 +29,9 @@ def granule():
 @functools.cache
 def _two_spacecraft():
     with tempfile.TemporaryDirectory() as folder:
-        scene = small_scene(folder, spacecraft=[1, 2], region=None, start="2021-01-21T01:00", end="2021-01-21T01:00:40")
+        scene = small_scene(
+            folder, spacecraft=[1, 2], region=None, start="2021-01-21T01:00", end="2021-01-21T01:00:40"
+        )
         return [xr.load_dataset(path, decode_cf=False).drop_encoding() for path in scene.level1]
 
 

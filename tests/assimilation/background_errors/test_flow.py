@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ddmvar.assimilation.background_errors.choice import background_errors
-from ddmvar.assimilation.background_errors.flow import FlowDependentErrors
+from ddmvar.assimilation.background_errors.flow import FlowDependentErrors, rescaled_factor
 from ddmvar.assimilation.background_errors.speed import speed_covariance
 from ddmvar.assimilation.settings import BackgroundErrorSettings
 from ddmvar.physics.grid import Grid
@@ -65,13 +65,15 @@ def test_the_covariance_is_symmetric_and_spreads_as_it_multiplies():
 
 
 @pytest.mark.parametrize("growth", [0, 0.2])
-def test_both_scales_together_multiply_the_standard_deviation(growth):
+def test_both_scales_together_multiply_the_standard_deviation_away_from_storms(growth):
+    assert rescaled_factor(np.array([1.0, 1.05, 15.0]), 0.5, 0.5) == pytest.approx([0.5, 0.525, 15], rel=0.01)
     plain, nodes, weights = flow(cyclone(), growth=growth), np.array([3000, 3001]), np.ones((2, 2))
     halved = plain.rescaled(0.5, 0.5)
+    ratio = (rescaled_factor(plain.factor, 0.5, 0.5) / plain.factor).flat[3000] ** 2
     field = np.zeros((2, *GRID.shape), np.float32)
     halved.spread(nodes, weights, field)
     for product in (halved.among(nodes)(weights), field.reshape(2, -1)[:, nodes]):
-        assert product == pytest.approx(plain.among(nodes)(weights) / 4, rel=1e-5)
+        assert product == pytest.approx(plain.among(nodes)(weights) * ratio, rel=1e-3)
 
 
 def test_the_speed_covariance_of_gaussian_structure_functions():

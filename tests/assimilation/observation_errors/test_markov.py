@@ -26,7 +26,9 @@ def test_solving_and_the_likelihood_agree_with_the_matrix(case):
     solved = np.linalg.solve(plain, values)
     np.testing.assert_allclose(fast.solve(values), solved, atol=1e-9)
     assert np.log(fast.forecast_variance).sum() == pytest.approx(np.linalg.slogdet(plain)[1])
-    assert (fast.forecast_errors(values) ** 2 / fast.forecast_variance).sum() == pytest.approx(values @ solved)
+    assert (fast.forecast_errors(values) ** 2 / fast.forecast_variance).sum() == pytest.approx(
+        values @ solved
+    )
 
 
 def test_the_posterior_agrees_with_the_matrix(case):
@@ -34,4 +36,6 @@ def test_the_posterior_agrees_with_the_matrix(case):
     np.testing.assert_allclose(fast.processes(values).T, links @ np.linalg.solve(plain, values), atol=1e-9)
     shares = np.array([0.8, 0.5, 0.0])
     link = np.tensordot(shares, links, 1)
-    np.testing.assert_allclose(fast.explained(shares), np.diag(link @ np.linalg.solve(plain, link.T)), atol=1e-9)
+    np.testing.assert_allclose(
+        fast.explained(shares), np.diag(link @ np.linalg.solve(plain, link.T)), atol=1e-9
+    )

@@ -4,7 +4,8 @@ from cycles import START, measuring, steady, track_records
 
 from ddmvar import Settings
 from ddmvar.assimilation.quality.bins import agreement, informative_bins
-from ddmvar.assimilation.quality.screening import Qc, count_reasons, screen, yield_table
+from ddmvar.assimilation.quality.reasons import Qc, count_reasons, yield_table
+from ddmvar.assimilation.quality.screening import screen
 from ddmvar.assimilation.tracks import Tracks, whole_tracks
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.operator import PhysicsOperator

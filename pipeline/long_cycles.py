@@ -1,0 +1,153 @@
+"""A cycle of more than 20 minutes: the first guess at the appropriate time (FGAT).
+
+Each slot of it is analysed against the background of its own time, and the slots are then fused: at the
+centre for the grids, and at each slot's own time for its rows of the tracks. Only one slot's maps are held.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..assimilation.background_errors.flow import FlowDependentErrors
+from ..assimilation.diagnostics.innovations import summarise_innovations
+from ..assimilation.diagnostics.stated_errors import speed_error
+from ..assimilation.lattice import Lattice
+from ..assimilation.method import Analysis, Method
+from ..assimilation.solver import combined_outcome
+from ..assimilation.time_fusion import Fusion
+from ..formats.files.fingerprints import array_checksum
+from .results import CycleResult, short_cycle
+from .stream import CycleStream
+
+_HOUR = np.timedelta64(1, "h")
+_NEIGHBOURING_SLOTS = 9  # on either side; those beyond add little to a row's own slot
+_KEPT_STEP = 0.25  # degrees; another slot's increment is kept no finer than this for the tracks
+_NO_GRID = np.zeros((2, 0, 0), np.float32)
+
+
+@dataclass(frozen=True)
+class _Slot:
+    """What the other slots of the cycle need of one. Its result has no grids."""
+
+    result: CycleResult
+    fusion: Fusion  # at its rows
+
+
+def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
+    """InputError if the background does not cover the centre."""
+    plan, method, settings = stream.plan, stream.method, stream.plan.settings
+    centre, hours = start + plan.length * settings.slots // 2, settings.background_error.correlation_hours
+    background = plan.winds.on_grid(centre, plan.grid)
+    flow, lattice = method.errors_of(background), Lattice.of(plan.grid, _KEPT_STEP)
+    on_grid = Fusion(_flow_share(flow.factor), hours) if settings.grids else None
+    observed, slots = np.zeros(plan.grid.shape, bool), list[_Slot]()
+    recent = deque[tuple[np.datetime64, np.ndarray]](maxlen=_NEIGHBOURING_SLOTS)
+    for slot_start in start + plan.length * np.arange(settings.slots):
+        result = short_cycle(stream, slot_start)
+        increment, share, errors = (
+            result.analysis.increment,
+            result.analysis.explained,
+            result.analysis.errors,
+        )
+        assert share is not None and errors is not None, "the slots of a long cycle always have them"
+        explained = share.on_grid()
+        if on_grid:
+            on_grid.add(increment, explained, (result.centre - centre) / _HOUR)
+            observed |= share.observed()
+        coarse = np.stack([field[:: lattice.stride, :: lattice.stride] for field in (*increment, explained)])
+        slot = _own_slot(result, errors, hours)
+        for earlier in slots[-_NEIGHBOURING_SLOTS:]:
+            _add(earlier, result.centre, coarse, lattice)
+        for time, fields in recent:
+            _add(slot, time, fields, lattice)
+        slots.append(slot)
+        recent.append((result.centre, coarse))
+
+    results, analysis = [slot.result for slot in slots], _joined([slot.result.analysis for slot in slots])
+    if on_grid:
+        analysis = replace(analysis, increment=on_grid.increment)
+        if settings.stated_errors:
+            error = speed_error(
+                on_grid.explained, _mean_errors(flow, analysis, method).factor, method.speed_covariance
+            )
+            analysis = replace(analysis, fields={"speed_error": error, "observed": observed})
+    checksums = {time: each for result in results for time, each in result.background_checksums.items()}
+    return CycleResult(
+        start=start,
+        centre=centre,
+        background=background,
+        analysis=analysis,
+        columns=_fused_columns(slots, stated=settings.stated_errors),
+        flags=_summed(result.flags for result in results),
+        reach=(min(result.reach[0] for result in results), max(result.reach[1] for result in results)),
+        background_checksums=checksums | {centre: array_checksum(background)},
+        problems=list(dict.fromkeys(problem for result in results for problem in result.problems)),
+    )
+
+
+def _flow_share(factor: np.ndarray, scale: float = 1.0) -> np.ndarray:
+    return np.clip(1 - (scale / factor) ** 2, 0, 1)
+
+
+def _own_slot(result: CycleResult, errors: FlowDependentErrors, hours: float) -> _Slot:
+    columns = result.columns
+    fusion = Fusion(
+        _flow_share(errors.factor_at(columns["latitude"], columns["longitude"]), errors.scale), hours
+    )
+    increment = np.stack(
+        [columns[f"analysis_{name}"] - columns[f"background_{name}"] for name in ("u10", "v10")]
+    )
+    fusion.add(increment, 1 - (columns["analysis_speed_error"] / columns["background_speed_error"]) ** 2, 0.0)
+    analysis = replace(result.analysis, increment=_NO_GRID, columns={}, errors=None, explained=None)
+    return _Slot(replace(result, background=_NO_GRID, analysis=analysis), fusion)
+
+
+def _add(slot: _Slot, time: np.datetime64, fields: np.ndarray, lattice: Lattice) -> None:
+    """Let a slot's rows see the increment and explained share (3, lattice) of the slot at another time."""
+    corners, shares = lattice.stencil(slot.result.columns["latitude"], slot.result.columns["longitude"])
+    values = np.einsum("fcn,cn->fn", fields.reshape(3, -1).take(corners, axis=1), shares)
+    slot.fusion.add(values[:2], values[2], (time - slot.result.centre) / _HOUR)
+
+
+def _fused_columns(slots: list[_Slot], *, stated: bool) -> dict[str, np.ndarray]:
+    """Empties the slots' columns as it goes, so that the tracks are not held twice."""
+    superobservations = 0
+    for slot in slots:
+        columns = slot.result.columns
+        u, v = slot.fusion.increment + np.stack([columns["background_u10"], columns["background_v10"]])
+        columns |= {"analysis_u10": u, "analysis_v10": v, "analysis_speed": np.hypot(u, v)}
+        columns["analysis_speed_error"] = columns["background_speed_error"] * np.sqrt(
+            1 - slot.fusion.explained
+        )
+        own = columns["superobservation"]
+        columns["superobservation"] = np.where(own < 0, own, own + superobservations)
+        superobservations += int(own.max(initial=-1)) + 1
+    names = [name for name in slots[0].result.columns if stated or not name.endswith("_speed_error")]
+    return {name: np.concatenate([slot.result.columns.pop(name) for slot in slots]) for name in names}
+
+
+def _joined(analyses: list[Analysis]) -> Analysis:
+    """The figures of the slots as those of one analysis, which has no grids yet."""
+    return Analysis(
+        increment=_NO_GRID,
+        scales=np.concatenate([each.scales for each in analyses]),
+        outcome=combined_outcome([each.outcome for each in analyses]),
+        other_observations=_summed(each.other_observations for each in analyses),
+        rejected_observations=_summed(each.rejected_observations for each in analyses),
+        diagnostics=summarise_innovations([each.diagnostics for each in analyses]),
+    )
+
+
+def _mean_errors(flow: FlowDependentErrors, analysis: Analysis, method: Method) -> FlowDependentErrors:
+    """Those of the centre's background, at the size that the slots found on average."""
+    found, scale = analysis.diagnostics, method.settings.background_error.scale or 1.0
+    return flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0))
+
+
+def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+    total = Counter[str]()
+    for each in counts:
+        total.update(each)
+    return dict(total)
