@@ -26,6 +26,7 @@ _JOINT: dict[str, Any] = {
     "background_error": PAPER_CONSTRAINTS | {"gradient_growth": 0.0, "scale": 1.0},
     "scatterometer": {"first_guess_limit": 0.0},
     "level2": {"first_guess_limit": 0.0},
+    "solver": {"max_iterations": 30, "max_evaluations": 50},
 }
 _PAPER = {
     "ddm": {"bins_from": "observation"},

@@ -203,8 +203,8 @@ class SolverSettings(Section):
     )
     step_tolerance: NotNegative = _setting(0.02, "Stop at a step this small, in m/s.")
     step_norm: Literal["rms", "max"] = _setting("rms", "How a step is measured, over the observed nodes.")
-    max_iterations: Count = _setting(30, "Of Gauss-Newton steps.")
-    max_evaluations: Count = _setting(50, "Of the cost.")
+    max_iterations: Count = _setting(60, "Of the solver's steps.")
+    max_evaluations: Count = _setting(100, "Of the cost.")
 
 
 class Settings(OperatorSettings):
