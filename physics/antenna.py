@@ -40,8 +40,8 @@ class AntennaPatterns:
         gain = self._interpolate(self.gain, pattern, np.where(known, theta, 0), np.where(known, azimuth, 0))
         return np.where(known, gain, np.nan)
 
-    def table_numbers(self, geometry: Geometry, axes: np.ndarray) -> np.ndarray:
-        """Each DDM's index into `tables`, or -1 where its gain counts as flat, given its body axes."""
+    def table_numbers(self, geometry: Geometry, axes: np.ndarray | None = None) -> np.ndarray:
+        """Each DDM's index into `tables`, or -1 where its gain counts as flat. See `body_angles`."""
         sampled = np.isfinite(
             self.gain_towards(geometry.spacecraft, geometry.antenna, *body_angles(geometry, axes))
         )

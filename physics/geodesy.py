@@ -80,7 +80,7 @@ def body_axes(sc_pos: np.ndarray, sc_vel: np.ndarray, attitude: np.ndarray) -> n
     """The body's x, y and z axes as rows, (..., 3, 3): the orbit frame after yaw, then roll, then pitch."""
     # Components come first here: NumPy is several times faster along a long last axis.
     position, velocity, angles = (
-        np.ascontiguousarray(np.moveaxis(v, -1, 0)) for v in (sc_pos, sc_vel, attitude)
+        np.ascontiguousarray(np.moveaxis(v, -1, 0)) for v in np.broadcast_arrays(sc_pos, sc_vel, attitude)
     )
     inertial = velocity + EARTH_ROTATION * np.array([-position[1], position[0], np.zeros_like(position[2])])
     z = -position / np.sqrt((position * position).sum(axis=0))
