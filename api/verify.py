@@ -28,7 +28,7 @@ def verify(
     output: a folder for `verification.json`, `verification.csv` and `verification.html`.
     level2: CYGNSS wind products to score beside the analysis.
     reference_error: of the reference's speed, in m/s, which the check of the stated errors allows for. By
-        default 0.5 for a scatterometer and 0 for a truth.
+        default 0.5 for one scatterometer cell and 0 for a truth.
     Without a run, the gridded `background`, or else the model wind that the scatterometer files carry, is
     scored at their cells.
     """

@@ -43,11 +43,13 @@ class ErrorLedger:
         speeds: Mapping[str, np.ndarray],
         stated: Mapping[str, np.ndarray],
         reference: np.ndarray,
+        averaged: np.ndarray | float = 1.0,
         *,
         by_wind: bool = False,
     ) -> None:
         """Score the `stated` errors of some of the `speeds`, which are NaN where a run has none.
 
+        Each `reference` speed is a mean of `averaged` values with independent errors.
         Bands are of the background's speed. Bands of the reference's would select on the error itself.
         """
         rows = {place: np.ones(len(group), bool)}
@@ -55,7 +57,7 @@ class ErrorLedger:
             rows[band] = (speeds["background"] >= low) & (speeds["background"] < high)
         for name, error in stated.items():
             variance = np.where(error > 0, error, np.nan) ** 2
-            squared = (speeds[name] - reference) ** 2 - self.reference_error**2
+            squared = (speeds[name] - reference) ** 2 - self.reference_error**2 / averaged
             terms = {"stated": variance, "actual": squared, "ratio": squared / variance}
             for row, within in rows.items():
                 self._tallies[row][name].add(

@@ -25,7 +25,9 @@ class SwathReference:
     """
 
     usual_error = 0.5
-    """Of a collocated speed, in m/s."""
+    """Of one cell's speed, in m/s."""
+    averaged_at_nodes = 9 / 4
+    """Bilinear weights leave as much noise as a mean of this many cells."""
 
     def __init__(self, inputs: SwathInputs) -> None:
         self.archive = SwathArchive(inputs)
@@ -38,13 +40,19 @@ class SwathReference:
         self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
     ) -> np.ndarray:
         """Speed, u and v (3, points) in m/s: the means of the cells within 40 minutes and 25 km, else NaN."""
+        return self.counted_at_points(valid, time, latitude, longitude)[0]
+
+    def counted_at_points(
+        self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `at_points`, with the number of cells in each mean."""
         return self._mean(Pass.collocated, time, latitude, longitude)
 
     def at_nodes(
         self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
     ) -> np.ndarray:
         """As `at_points`, but bilinear between the cells of each pass, and then averaged over the passes."""
-        return self._mean(Pass.interpolated, time, latitude, longitude)
+        return self._mean(Pass.interpolated, time, latitude, longitude)[0]
 
     def swaths(self, first: np.datetime64, last: np.datetime64) -> dict[int, xr.Dataset]:
         """The files with cells within 40 minutes of a period, by index. No cell is usable twice."""
@@ -60,7 +68,7 @@ class SwathReference:
 
     def _mean(
         self, lookup: _Lookup, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
-    ) -> np.ndarray:
+    ) -> tuple[np.ndarray, np.ndarray]:
         points = positions_km(np.asarray(latitude, float), np.asarray(longitude, float))
         known = np.flatnonzero(np.isfinite(points).all(axis=-1) & ~np.isnat(time))
         sums, count = np.zeros((3, len(points))), np.zeros(len(points))
@@ -71,13 +79,14 @@ class SwathReference:
             point, winds = lookup(self._passes[index], time[known], points[known])
             count += np.bincount(known[point], minlength=len(points))
             sums += [np.bincount(known[point], values, len(points)) for values in winds]
-        return sums / np.where(count, count, np.nan)
+        return sums / np.where(count, count, np.nan), np.maximum(count, 1)
 
 
 class GriddedReference:
     """A truth in any format that serves as a background. It is taken when the analysis is valid."""
 
     usual_error = 0.0
+    averaged_at_nodes = 1.0
 
     def __init__(self, inputs: Inputs | xr.Dataset) -> None:
         self.winds = open_winds(inputs)
@@ -95,6 +104,11 @@ class GriddedReference:
         return np.array([np.hypot(*wind), *wind])
 
     at_nodes = at_points
+
+    def counted_at_points(
+        self, valid: _Valid, time: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self.at_points(valid, time, latitude, longitude), np.ones(len(time))
 
 
 Reference = SwathReference | GriddedReference

@@ -62,7 +62,7 @@ class Verification:
     stated_errors: ErrorScores = field(default_factory=dict, repr=False)
     """By place or band of the background's speed, then by the winds scored. Empty if the run states none."""
     reference_error: float = 0.0
-    """The error of the reference's speed that `stated_errors` allow for, in m/s."""
+    """The error of one reference speed, before any averaging, that `stated_errors` allow for, in m/s."""
 
     guide: ClassVar[str] = (
         f"Differences are the winds minus the reference. ± is half the {CONFIDENCE:.0%} interval from "

@@ -58,11 +58,12 @@ class Ledger:
         winds: Mapping[str, np.ndarray],
         stated: Mapping[str, np.ndarray],
         reference: np.ndarray,
+        averaged: np.ndarray | float = 1.0,
     ) -> None:
         """Score the stated errors (points) of some of the winds against the reference's speed."""
         speeds = {name: np.hypot(*wind) for name, wind in winds.items()}
         first = (CELLS if place == NODES else place) == self._first_place
-        self.errors.add(place, group, speeds, stated, reference, by_wind=first)
+        self.errors.add(place, group, speeds, stated, reference, averaged, by_wind=first)
 
     def add_speeds(
         self, table: str, row: str, group: np.ndarray, speeds: Mapping[str, np.ndarray], reference: np.ndarray
@@ -94,14 +95,14 @@ class Ledger:
 
 
 def score_specular(ledger: Ledger, reference: Reference, cycle: StoredCycle, points: Points) -> None:
-    found = reference.at_points(
+    found, averaged = reference.counted_at_points(
         track_times(cycle, points.time), points.time, points.latitude, points.longitude
     )
     ledger.add(SPECULAR, points.track, points.winds, found)
     if "analysis_speed_error" in cycle.column_names:
         stated = cycle.columns(*(f"{name}_speed_error" for name in SOURCES)).values()
         ledger.add_errors(
-            SPECULAR, points.track, points.winds, dict(zip(SOURCES, stated, strict=True)), found[0]
+            SPECULAR, points.track, points.winds, dict(zip(SOURCES, stated, strict=True)), found[0], averaged
         )
 
 
@@ -120,7 +121,7 @@ def score_swaths(
         ledger.add(place, track, winds, found[:, kept])
         if fields.speed_error is not None:
             stated = {"analysis": fields.speed_error[row[kept], column[kept]]}
-            ledger.add_errors(place, track, winds, stated, found[0, kept])
+            ledger.add_errors(place, track, winds, stated, found[0, kept], reference.averaged_at_nodes)
 
 
 def nodes_near(grid: Grid, points: Points, reach_km: float) -> tuple[np.ndarray, ...]:
