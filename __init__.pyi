@@ -5,6 +5,7 @@ from .api.compare import compare as compare
 from .api.correct_background import correct_background as correct_background
 from .api.demo import demo as demo
 from .api.fit_antenna import fit_antenna as fit_antenna
+from .api.fit_calibration import fit_calibration as fit_calibration
 from .api.fit_covariance import fit_covariance as fit_covariance
 from .api.fit_structure import fit_structure as fit_structure
 from .api.forward import forward as forward

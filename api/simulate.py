@@ -13,7 +13,8 @@ from ..evaluation.simulator.scenario import CHANNELS, CYCLE, Scenario, first_tim
 from ..evaluation.simulator.scene import Scene, make_scene
 from ..formats.files.inputs import Inputs
 from ..formats.winds.source import open_winds
-from ..physics.slope_law import SlopeLaw
+from ..physics.settings import SlopeLawLike
+from ..pipeline.operators import load_slope_law
 
 
 def simulate(
@@ -35,7 +36,7 @@ def simulate(
     antenna_pattern: bool = False,
     realistic: bool = False,
     cyclones: int = 0,
-    slope_law: SlopeLaw | None = None,
+    slope_law: SlopeLawLike = None,
     swell: float = 0.0,
     offsets: float = 0.0,
     error_in: str | None = None,
@@ -87,4 +88,5 @@ def simulate(
         offsets=offsets,
         error_in=error_in,
     )
-    return make_scene(Path(output), scenario, winds, slope_law, overwrite, progress)
+    law = None if slope_law is None else load_slope_law(slope_law)
+    return make_scene(Path(output), scenario, winds, law, overwrite, progress)

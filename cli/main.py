@@ -22,7 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+    # A module without an `app` adds its command to another module's group.
+    if _commands := getattr(importlib.import_module(f"{commands.__name__}.{_module.name}"), "app", None):
+        app.add_typer(_commands)
 use_plain_help(app)
 
 

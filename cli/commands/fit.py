@@ -16,7 +16,7 @@ fit = typer.Typer(no_args_is_help=True)
 app.add_typer(
     fit,
     name="fit",
-    help="Fit antenna patterns, DDM errors or background errors to data.",
+    help="Fit a calibration, antenna patterns, DDM errors or background errors to data.",
     epilog=_ANTENNA_EXAMPLE,
 )
 

@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
-from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -116,10 +115,7 @@ def _write_cycles(folder: Path, world: _World) -> Iterator[tuple[int, int]]:
     scenario, weather, hidden = world.scenario, world.weather, world.hidden or Calibration()
     patterns = synthetic_patterns(scenario.seed)
     antenna = patterns if scenario.antenna_pattern else None
-    lasting = {"slope_law": hidden.slope_law, "offsets": hidden.offsets}
-    operator = PhysicsOperator(
-        antenna, **(lasting if "slope_law" in signature(PhysicsOperator).parameters else {})
-    )
+    operator = PhysicsOperator(antenna, slope_law=hidden.slope_law, offsets=hidden.offsets)
     receivers = [Receiver(scenario, number, patterns, operator) for number in scenario.spacecraft]
     errors = PassingErrors(scenario) if scenario.realistic else None
     days = scenario.cycles.astype("datetime64[D]")

@@ -10,12 +10,11 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-import xarray as xr
 
 from ...core.exceptions import InputError
 from ...physics.grid import Grid
 from ..files.atomic import PARTIAL_SUFFIX, refuse_overwriting
-from ..files.containers import reading_netcdf, sniff
+from ..files.containers import reading_netcdf
 from .cf import (
     LATITUDE_ATTRIBUTES,
     LONGITUDE_ATTRIBUTES,
@@ -147,17 +146,3 @@ def _from_our_simulator(path: Path) -> bool:
             return {"ddmvar_format", "simulation_settings"} <= set(file.ncattrs())
     except InputError:
         return False
-
-
-def is_simulated(sources: Iterable[Path | xr.Dataset]) -> bool:
-    """Whether the title of any of them says so."""
-    return any("simulated" in _title(source).lower() for source in sources)
-
-
-def _title(source: Path | xr.Dataset) -> str:
-    if isinstance(source, xr.Dataset):
-        return str(source.attrs.get("title", ""))
-    if sniff(source) != "netcdf":
-        return ""
-    with reading_netcdf(source) as file:
-        return str(getattr(file, "title", ""))
