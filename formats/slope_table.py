@@ -38,6 +38,7 @@ _UNITS = {
     "wave_height": {r"\b(ft|feet)\b": 0.3048, r"\bcm\b": 0.01},
 }
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)|```")  # but not a spreadsheet's error, such as #DIV/0!
 _LAYOUT = "give a CSV file with a column wind_speed (m/s) and one of slope_variance, mss or nbrcs"
 
 _Row = tuple[int, list[str]]  # the number of a line, and its cells
@@ -60,7 +61,7 @@ def read_slope_law(path: Path) -> SlopeLaw:
     factors = {
         name: table.pair(name, f"{name}_factor")
         for name in ("incidence", "wave_height")
-        if f"{name}_factor" in table.columns
+        if {name, f"{name}_factor"} & table.columns.keys()
     }
     try:
         return SlopeLaw.from_table(speed, variance, **factors)
@@ -86,7 +87,7 @@ class _Table:
                 headings = [_words(cell) for cell in cells]
                 kinds = {_kind(heading) for heading in headings}
                 if "wind_speed" in kinds and kinds & set(_ROUGHNESS):
-                    found = headings, [row for row in rows[position + 1 :] if not row[1][0].startswith("#")]
+                    found = headings, [row for row in rows[position + 1 :] if not _COMMENT.match(row[1][0])]
             # A title can look like headings under the wrong delimiter, but then no row of numbers follows it.
             if found and any(sum(map(_is_number, cells)) > 1 for _, cells in found[1]):
                 return cls(path, found[0], _choose_columns(found[0], path), found[1])
@@ -94,8 +95,11 @@ class _Table:
 
     def pair(self, abscissa: str, quantity: str) -> Points:
         """Two columns in the usual units, from the rows that give either. Repeated rows count once."""
-        if abscissa not in self.columns:
-            raise InputError(f"{self.path} has a column {quantity}, but no {abscissa}; add it")
+        for present, absent in ((abscissa, quantity), (quantity, abscissa)):
+            if absent not in self.columns:
+                raise InputError(
+                    f"{self.path} has a column {present}, but no {absent}; give both, or neither"
+                )
         points = {}
         for line, cells in self.rows:
             if any(cells[len(self.headings) :]):

@@ -54,6 +54,8 @@ def test_cross_sections_may_be_in_decibels(tmp_path):
         (b"PK\3\4\0\0x", "not plain text"),
         (PLAIN.replace("0.009", "0,009"), "more cells than headings in line 3"),
         (PLAIN.replace("0.009", "0.009*"), r"'0\.009\*' for slope_variance in line 3"),
+        (PLAIN.replace("7,", "#DIV/0!,"), "'#DIV/0!' for wind_speed in line 3"),
+        ("wind,mss,swh\n3,0.01,1\n7,0.02,1\n", "but no wave_height_factor"),
         (PLAIN.replace("0.009", ""), "no slope_variance in line 3"),
         (PLAIN.replace("0.009", "0.002"), "falls to 0.002"),
         ("wind,mss,nbrcs\n3,0.01,70\n7,0.02,40\n", "both mss and nbrcs"),
