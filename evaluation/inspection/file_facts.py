@@ -103,7 +103,7 @@ def _pairs(path: Path) -> Facts:
 
     with reading_netcdf(path) as file:
         reader = PairsReader(file, str(path))
-        return {"pairs": reader.count, "grid_step": reader.grid_step, "bandwidth_mhz": reader.bandwidth}
+        return {"pairs": reader.count, "grid_step": reader.grid.step, "bandwidth_mhz": reader.bandwidth}
 
 
 def _structure(path: Path) -> Facts:
