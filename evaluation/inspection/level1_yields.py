@@ -13,7 +13,7 @@ from ...formats.level1.archive import Level1Archive
 from ...physics.observations import Records
 from ...pipeline.configuration import make_method
 from ...pipeline.plan import analysis_grid, open_background
-from ...pipeline.windows import Level1Walk, waves_for
+from ...pipeline.windows import Level1Walk, slot_length, waves_for
 
 
 class YieldCounter:
@@ -29,7 +29,9 @@ class YieldCounter:
         """The `yields` of the tests that were run, and the names of the `tests_not_run`."""
         counts, archive = Counter[str](), Level1Archive.open(source)
         waves = waves_for(self._method.operator, self._winds) if self._winds else None
-        for window in Level1Walk(archive, self.settings, waves=waves, whole=True):
+        for window in Level1Walk(
+            archive, self.settings, length=slot_length(self.settings), waves=waves, whole=True
+        ):
             if len(window.records):
                 counts.update(count_reasons(self._screen(archive, window.records, window.centre)))
         skipped = [test.name.lower() for test in Qc if not self._runs(test)]
