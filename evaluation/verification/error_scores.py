@@ -73,6 +73,8 @@ class ErrorLedger:
                 stated, actual, ratio = tally.scores().values()
                 if ratio.count:
                     means = [stated.bias, actual.bias, ratio.bias, *ratio.bias_interval]
-                    *figures, low, high = np.sqrt(np.maximum(means, 0)).tolist()
-                    found.setdefault(row, {})[name] = ErrorScore(ratio.count, *figures, (low, high))
+                    stated_rms, actual_rms, rms_ratio, low, high = np.sqrt(np.maximum(means, 0)).tolist()
+                    found.setdefault(row, {})[name] = ErrorScore(
+                        ratio.count, stated_rms, actual_rms, rms_ratio, (low, high)
+                    )
         return found

@@ -13,7 +13,7 @@ def track_times(cycle: StoredCycle, time: np.ndarray) -> np.ndarray:
 
     That is the cycle's centre, unless each row met the background of its own time slot (FGAT).
     """
-    if cycle.made_from is None or cycle.settings["preset"] != "default":
+    if not cycle.settings["ddm"].get("along_track"):  # Release 0.1 had no such setting.
         return np.full(len(time), cycle.centre)
     return slot_centres(cycle, time)
 
