@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ...assimilation.settings import SLOT_MINUTES
 from ...formats.products.stored_cycle import StoredCycle
 from .passes import MAX_LAG
 
-_SLOT = np.timedelta64(20, "m")
+_SLOT = np.timedelta64(SLOT_MINUTES, "m")
 
 
 def track_times(cycle: StoredCycle, time: np.ndarray) -> np.ndarray:

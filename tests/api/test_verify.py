@@ -249,3 +249,21 @@ def test_a_run_of_release_0_1_is_scored_without_stated_errors(data):
     result = ddmvar.verify(released / "run", truth=released / "scene" / "truth.nc")
     assert result.scores["speed"]["specular"]["analysis"].count and not result.stated_errors
     assert any("states no errors" in note for note in result.notes)
+
+
+def test_a_long_cycle_is_scored_at_each_rows_own_time_and_its_grid_at_the_centre(scene, tmp_path):
+    winds = xr.load_dataset(scene.background).isel(valid_time=0, drop=True)
+    hours = xr.DataArray(np.arange(-6, 8), dims="time")
+    moving = winds.assign(
+        u10=(winds.u10 + 0.5 * hours).assign_attrs(winds.u10.attrs),
+        v10=(winds.v10 + 0 * hours).assign_attrs(winds.v10.attrs),
+    )
+    moving = moving.assign_coords(time=START + hours.values.astype("timedelta64[h]")).transpose("time", ...)
+    run = ddmvar.assimilate(
+        scene.folder / "cyg*.nc", moving, tmp_path / "run", cycle_minutes=360, operator="physics"
+    )
+    result = ddmvar.verify(run, truth=moving)
+    for place in PLACES:
+        score = result.scores["speed"][place]["background"]
+        assert score.count and score.rmsd < 0.05
+    assert result.stated_errors["specular"]["analysis"].count

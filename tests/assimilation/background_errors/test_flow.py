@@ -69,11 +69,11 @@ def test_both_scales_together_multiply_the_standard_deviation_away_from_storms(g
     assert rescaled_factor(np.array([1.0, 1.05, 15.0]), 0.5, 0.5) == pytest.approx([0.5, 0.525, 15], rel=0.01)
     plain, nodes, weights = flow(cyclone(), growth=growth), np.array([3000, 3001]), np.ones((2, 2))
     halved = plain.rescaled(0.5, 0.5)
-    ratio = (rescaled_factor(plain.factor, 0.5, 0.5) / plain.factor).flat[3000] ** 2
+    ratio = (rescaled_factor(plain.factor, 0.5, 0.5) / plain.factor).flat[nodes]
     field = np.zeros((2, *GRID.shape), np.float32)
     halved.spread(nodes, weights, field)
     for product in (halved.among(nodes)(weights), field.reshape(2, -1)[:, nodes]):
-        assert product == pytest.approx(plain.among(nodes)(weights) * ratio, rel=1e-3)
+        assert product == pytest.approx(ratio * plain.among(nodes)(ratio * weights), rel=1e-3)
 
 
 def test_the_speed_covariance_of_gaussian_structure_functions():
