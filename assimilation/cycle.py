@@ -35,7 +35,7 @@ def analyse(
         flow = method.errors_of(background)
     if not settings.ddm.bias_correction:
         scales = np.where(np.isnan(scales), np.nan, 1.0)
-    term = _superobservation_term(method, background, screened, flow)
+    term = superobservation_term(method, background, screened, flow)
     sizes = (
         (term.sizes.background_scale, term.sizes.growth_scale)
         if term
@@ -56,7 +56,7 @@ def analyse(
     return replace(analysis, other_observations=dict(used), rejected_observations=dict(rejected))
 
 
-def _superobservation_term(
+def superobservation_term(
     method: Method, background: np.ndarray, screened: Screened, flow: FlowDependentErrors
 ) -> SuperobservationTerm | None:
     if not (means := screened.superobservations):

@@ -32,7 +32,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("operator", ["physics", "emulator"])
-@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("preset", ["default", "joint", "paper"])
 def test_the_analysis_beats_the_background(scene, preset, operator):
     run = ddmvar.assimilate(scene.level1, scene.background, preset=preset, operator=operator)
     before, after = speed_errors(run, scene.truth)
@@ -108,7 +108,11 @@ def test_order_and_conventions_do_not_matter(scene, run, tmp_path_factory, rando
 
 
 @settings(seeded, max_examples=12)
-@given(st.integers(0, 2**32), st.sampled_from(["physics", "emulator"]), st.sampled_from(["default", "paper"]))
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(["physics", "emulator"]),
+    st.sampled_from(["default", "joint", "paper"]),
+)
 def test_fill_nan_and_calm_never_put_a_nan_into_the_analysis(scene, seed, operator, preset):
     random, winds = np.random.default_rng(seed), xr.load_dataset(scene.background)
     level1 = [xr.load_dataset(path, decode_cf=False) for path in scene.level1]
@@ -255,3 +259,20 @@ def test_a_run_from_a_newer_version_is_refused(run, tmp_path):
         tracks.ddmvar_format_version = 2
     with pytest.raises(ddmvar.InputError, match="upgrade"):
         _ = ddmvar.open_run(tmp_path / "run").tracks
+
+
+def test_skill_and_stated_errors_on_a_realistic_scene(tmp_path):
+    scene = ddmvar.simulate(tmp_path, realistic=True, region=(-35, 35, 150, 240), end="2021-01-21T02:00")
+    run = ddmvar.assimilate(scene.level1, scene.background, grids=False)
+    before, after = speed_errors(run, scene.truth)
+    stated = run.tracks.analysis_speed_error.values[run.tracks.qc.values == 0]
+    print(
+        len(after),
+        before.std(),
+        after.std(),
+        after.mean(),
+        np.std(after / stated),
+        run.summary["innovations"],
+    )
+    assert np.linalg.norm(after) < 0.75 * np.linalg.norm(before) and abs(after.mean()) < 0.15
+    assert 0.8 < np.std(after / stated) < 1.25 and not run.summary["warnings"]

@@ -1,5 +1,10 @@
 """Skill on the simulated scene in the shared data, which our own simulator had no part in."""
 
+import functools
+import runpy
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scenes import speed_errors
@@ -7,18 +12,97 @@ from scenes import speed_errors
 import ddmvar
 
 
+def script(*arguments):
+    subprocess.run([sys.executable, *map(str, arguments)], check=True)
+
+
 def first_cycle(data, background="scene/background.nc", **settings):
     return ddmvar.assimilate(data / "scene/cyg*.nc", data / background, end="2021-01-21T01:20", **settings)
 
 
 @pytest.mark.parametrize("operator", ["physics", "emulator"])
-@pytest.mark.parametrize(("preset", "most"), [("default", 0.68), ("paper", 0.82)])
-def test_skill(data, preset, most, operator):
+@pytest.mark.parametrize(("preset", "released"), [("joint", 0.659), ("paper", 0.776)])
+def test_the_released_methods_keep_their_skill(data, preset, released, operator):
     run = first_cycle(data, preset=preset, operator=operator, grids=False)
     before, after = speed_errors(run, data / "scene/truth.nc")
     assert len(after) >= 9500 and np.sqrt(np.mean(before**2)) == pytest.approx(1.03, abs=0.01)
-    assert np.sqrt(np.mean(after**2)) <= most
+    assert np.sqrt(np.mean(after**2)) == pytest.approx(released, abs=0.002)
     assert preset == "paper" or abs(after.mean()) <= 0.12
+
+
+@pytest.fixture(scope="module")
+def scores(data, tmp_path_factory):
+    """The table of `score.py` after `roughen.py` with some kinds of error."""
+    score = runpy.run_path(str(data / "score.py"))["scores"]
+
+    @functools.cache
+    def scored(kinds="", operator="emulator"):
+        folder, level1 = tmp_path_factory.mktemp("rough"), data / "scene"
+        if kinds:
+            script(data / "roughen.py", level1, level1 := folder / "scene", *kinds.split())
+        background = data / "scene/background.nc"
+        ddmvar.assimilate(level1 / "cyg*.nc", background, folder / "run", operator=operator, grids=False)
+        return score(data / "scene", folder / "run")
+
+    return scored
+
+
+def assert_no_band_is_worse(table):
+    bands = table[table.index.str.startswith("background")]
+    assert len(bands) == 4 and (bands.analysis <= bands.background).all(), table
+
+
+@pytest.mark.parametrize("operator", ["physics", "emulator"])
+def test_real_errors(scores, operator):
+    table = scores("real", operator)
+    overall, ratio = table.loc["all"], table["error/stated"]
+    assert overall.analysis <= 0.73 and abs(overall.bias) <= 0.10 and overall.used >= 0.9
+    assert 0.85 <= ratio["all"] <= 1.15 and ratio[1:5].between(0.7, 1.4).all()
+    assert_no_band_is_worse(table)
+
+
+def test_no_added_errors(scores):
+    assert scores().analysis["all"] <= 0.61
+    assert_no_band_is_worse(scores())
+
+
+@pytest.mark.parametrize("kind", ["steps", "offset", "weak", "drift", "bright"])
+def test_errors_that_cost_little(scores, kind):
+    assert scores(kind).analysis["all"] <= scores().analysis["all"] + 0.04
+    assert_no_band_is_worse(scores(kind))
+
+
+def test_sea_state(scores):
+    assert scores("sea").analysis["all"] <= 0.73
+    assert_no_band_is_worse(scores("sea"))
+
+
+def test_harsh_errors_never_make_the_wind_worse(scores):
+    assert_no_band_is_worse(scores("sea=0.2 steps=0.4 offset=-3.5 drift=0.6 bright=0.005"))
+
+
+def test_misplaced_cyclones_in_short_and_long_cycles(data, tmp_path):
+    script(data / "storms.py", tmp_path)
+    period = {"start": "2021-01-21T00:00", "end": "2021-01-21T06:00"}
+    scene = ddmvar.simulate(tmp_path / "scene", truth=tmp_path / "true.nc", **period)
+    score = runpy.run_path(str(data / "score.py"))["scores"]
+    short, long = (
+        score(
+            scene.folder,
+            ddmvar.assimilate(
+                scene.level1,
+                tmp_path / "background.nc",
+                tmp_path / f"run{minutes}",
+                cycle_minutes=minutes,
+                grids=False,
+            ).folder,
+        )
+        for minutes in (20, 360)
+    )
+    assert short.background["truth over 15"] == pytest.approx(6.23, abs=0.01)
+    assert short.analysis["truth over 15"] <= 0.8 * 6.23
+    assert long.background["all"] <= 1.01 * short.background["all"]
+    assert long.analysis["all"] <= short.analysis["all"]
 
 
 def test_grib_gives_the_same_analysis(data):

@@ -5,7 +5,7 @@ import pytest
 from cycles import analysed, measuring, steady, track_records
 
 from ddmvar import Settings
-from ddmvar.assimilation import cycle
+from ddmvar.assimilation import sequential
 from ddmvar.assimilation.observation_errors.bins import ScaleErrors
 from ddmvar.assimilation.quality.screening import screen, wind_speed
 from ddmvar.assimilation.terms.ddms import DdmObservations, DdmTerm
@@ -41,7 +41,7 @@ def test_one_ddm_moves_about_250_km_of_wind(operator):
     assert gain.max() > 0 and 200 < width < 300
 
 
-@pytest.mark.parametrize("preset", ["paper", "default"])
+@pytest.mark.parametrize("preset", ["paper", "joint", "default"])
 @pytest.mark.parametrize("longitude", [0, 180])
 def test_the_increment_is_the_same_across_greenwich_and_the_dateline(preset, longitude):
     expected = np.roll(single_increment(90, preset), 8 * (longitude - 90), axis=2)
@@ -49,7 +49,7 @@ def test_the_increment_is_the_same_across_greenwich_and_the_dateline(preset, lon
 
 
 @pytest.mark.parametrize("operator", ["physics", "emulator"])
-@pytest.mark.parametrize("preset", ["paper", "default"])
+@pytest.mark.parametrize("preset", ["paper", "joint", "default"])
 def test_a_biased_track_still_draws_the_wind_to_the_truth(preset, operator):
     records, background, truth = track_records(0, ALONG), steady(REGION, -8), bumped()
     analysis = analysed(records, REGION, background, truth, settings(preset, operator), gain=1.3)
@@ -61,14 +61,15 @@ def test_a_biased_track_still_draws_the_wind_to_the_truth(preset, operator):
     assert analysis.scales == pytest.approx([1.3], rel=0.02)
 
 
-def test_two_hertz_counts_as_much_as_one():
+@pytest.mark.parametrize("preset", ["joint", "default"])
+def test_two_hertz_counts_as_much_as_one(preset):
     slow, fast = (
         analysed(
             track_records(0, np.arange(8, 18, 0.055 * step), interval=step),
             REGION,
             steady(REGION, -8),
             bumped(),
-            settings(),
+            settings(preset),
         )
         for step in (1.0, 0.5)
     )
@@ -81,18 +82,20 @@ def test_waves_give_what_one_ddm_at_a_time_gives(monkeypatch):
         for prn, (north, east) in enumerate([(0, 2), (1, 7), (0, 24)], 1)
     ]
     case = Records.concatenate(tracks), REGION, steady(REGION, -8), bumped(), settings("paper")
-    waves, sizes = cycle.waves, []
-    monkeypatch.setattr(cycle, "waves", lambda *given: [sizes.append(len(w)) or w for w in waves(*given)])
+    waves, sizes = sequential.waves, []
+    monkeypatch.setattr(
+        sequential, "waves", lambda *given: [sizes.append(len(w)) or w for w in waves(*given)]
+    )
     together = analysed(*case)
-    monkeypatch.setattr(cycle, "waves", lambda *_: np.arange(36)[:, None])
+    monkeypatch.setattr(sequential, "waves", lambda *_: np.arange(36)[:, None])
     assert max(sizes) > 1
     np.testing.assert_allclose(together.increment, analysed(*case).increment, atol=1e-5)
 
 
 def test_the_gradient_of_the_ddm_term_matches_differences():
     records, background, physics = track_records(0, ALONG[:20]), steady(REGION, -6, 3), PhysicsOperator()
-    screened = screen(records, measuring(REGION, bumped()), physics, REGION, background, settings())
-    ddms = DdmObservations.of(screened, np.zeros(20, int), np.ones(1), settings().ddm)
+    screened = screen(records, measuring(REGION, bumped()), physics, REGION, background, settings("joint"))
+    ddms = DdmObservations.of(screened, np.zeros(20, int), np.ones(1), settings("joint").ddm)
     term = DdmTerm(ddms, physics, ScaleErrors(0.1), REGION, wind_speed(background), np.ones(1))
     wind, scale = background.reshape(2, -1)[:, term.nodes].astype(float), np.array([0.05])
     step, scale_step = np.random.default_rng(0).normal(0.01, 0.01, wind.shape), np.array([1e-3])
@@ -101,10 +104,14 @@ def test_the_gradient_of_the_ddm_term_matches_differences():
     assert (ahead.cost - behind.cost) / 2 == pytest.approx(predicted, rel=1e-3)
 
 
-@pytest.mark.parametrize("preset", ["paper", "default"])
+@pytest.mark.parametrize("preset", ["paper", "joint", "default"])
 def test_a_cycle_without_usable_ddms_changes_nothing(preset):
     records = track_records(0, ALONG[:5])
     analysis = analysed(
-        replace(records, flagged=np.ones(5, bool)), REGION, steady(REGION, -8), bumped(), settings(preset)
+        replace(records, flagged=np.ones(5, bool), poor_quality=np.ones(5, bool)),
+        REGION,
+        steady(REGION, -8),
+        bumped(),
+        settings(preset),
     )
     assert not analysis.increment.any() and analysis.outcome.stop == "no_observations"

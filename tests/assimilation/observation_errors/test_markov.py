@@ -39,3 +39,8 @@ def test_the_posterior_agrees_with_the_matrix(case):
     np.testing.assert_allclose(
         fast.explained(shares), np.diag(link @ np.linalg.solve(plain, link.T)), atol=1e-9
     )
+
+
+def test_multiplying_agrees_with_the_matrix(case):
+    fast, plain, _, values = case
+    np.testing.assert_allclose(fast.multiply(values), plain @ values, atol=1e-9)

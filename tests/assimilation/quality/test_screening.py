@@ -24,7 +24,12 @@ def test_every_test_gives_its_reason():
     maps[9], maps[10], maps[11], maps[12, 8, 5] = np.nan, 0.45 * maps[10], maps[11, ::-1], np.nan
     records.snr[13], maps[14] = np.nan, -maps[14]
     screened = screen(
-        records, lambda wanted: maps[wanted.sample], PhysicsOperator(), GRID, background, Settings()
+        records,
+        lambda wanted: maps[wanted.sample],
+        PhysicsOperator(),
+        GRID,
+        background,
+        Settings(preset="joint"),
     )
     assert [Qc(code).name.lower() for code in screened.qc] == [
         *(
