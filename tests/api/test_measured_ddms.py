@@ -116,7 +116,6 @@ def test_the_measured_series_is_assimilated_and_fits_the_error_model(data, cli, 
         cli("assimilate", level1, "--background", tmp_path / "uniform.nc", "-o", tmp_path / "run").code == 0
     )
     run = ddmvar.open_run(tmp_path / "run")
-    print(run.summary["assimilated"], run.summary["innovations"]["misfit"])
     assert run.summary["ddms"] == 65 and run.summary["assimilated"] >= 60
     assert 0.5 <= run.summary["innovations"]["misfit"] <= 2
 
@@ -137,6 +136,5 @@ def test_most_records_that_the_mission_calls_good_pass(data, tmp_path):
         (facts,) = ddmvar.inspect(level1, preset=preset)
         return {row["test"]: row["passed"] for row in facts.facts["yields"]}["high_incidence"] / count
 
-    print(passed("default"))
     assert count == 25_325 and passed("default") >= 0.88
     assert abs(passed("paper") - 0.53) < 0.01
