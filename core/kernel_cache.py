@@ -23,7 +23,6 @@ logger = logging.getLogger("ddmvar.compiling")
 _COMPILER_FILES = ("jit.py", "simd.py")
 _DAMAGE = (OSError, EOFError, pickle.UnpicklingError)  # of a file that a crash cut short
 _LONGEST_WAIT = 120  # seconds, for another process; one that was suspended must not hold up the rest
-_NOTICE_LIFE = 60  # seconds without compiling, after which the notice is given again
 
 
 class KernelCache(FunctionCache):
@@ -82,15 +81,21 @@ class KernelCache(FunctionCache):
             self.until_saved.enter_context(FileLock(path, _LONGEST_WAIT))
 
 
-def announce() -> bool:
-    """Say what is happening, once among all the processes that share the cache. True if it was said now."""
+def announce() -> None:
+    """Say what is happening, once among all the processes that share the cache."""
+    if first_in_a_while("compiling"):
+        logger.warning(
+            "Compiling ddmvar's kernels for this processor. It takes some seconds, and is done once."
+        )
+
+
+def first_in_a_while(event: str) -> bool:
+    """Note an event in the cache; True unless some process has noted it within the last minute."""
     with suppress(OSError, RuntimeError):
-        marker = Path(FunctionCache(announce).cache_path, "compiling")
-        recent = marker.exists() and time.time() - marker.stat().st_mtime < _NOTICE_LIFE
+        marker = Path(FunctionCache(announce).cache_path, event)
+        recent = marker.exists() and time.time() - marker.stat().st_mtime < 60
         marker.touch()
-        if recent:
-            return False
-    logger.warning("Compiling ddmvar's kernels for this processor. It takes some seconds, and is done once.")
+        return not recent
     return True
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
-from ..emulator import precompile
 from ..emulator.operator import EmulatorOperator
 from ..formats.slope_table import read_slope_law
 from ..physics.antenna import AntennaPatterns
@@ -15,6 +14,7 @@ from ..physics.protocol import DdmOperator
 from ..physics.receiver import describe_receiver, same_receiver
 from ..physics.settings import OperatorSettings, SlopeLawLike, SlopeTable
 from ..physics.slope_law import KATZBERG, SlopeLaw
+from . import precompile
 
 
 def make_operator(settings: Settings) -> DdmOperator:
