@@ -46,7 +46,7 @@ def _root(
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # That compiling has begun is logged as a warning, so that Python shows it; nothing is wrong.
-        label = "note" if record.module == "kernel_cache" else record.levelname.lower()
+        label = "note" if record.name == "ddmvar.compiling" else record.levelname.lower()
         print(f"{label}: {record.getMessage()}", file=sys.stderr)
 
 
