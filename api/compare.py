@@ -1,4 +1,4 @@
-"""The emulator against the physics, as a report and as figures."""
+"""The emulator against the physics, as a report and as metrics."""
 
 from pathlib import Path
 from typing import Any

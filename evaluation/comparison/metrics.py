@@ -57,7 +57,7 @@ def compare_operators(
         "analyses": None,
     }
     difference, problems = AnalysisDifference(), []
-    if background is not None:
+    if plan and background is not None:
         runs = [
             run_cycles(
                 *(level1, background, {}, folder / name, settings.replace(operator=name, grids=True)),
@@ -68,7 +68,7 @@ def compare_operators(
             )
             for name in OPERATORS
         ]
-        metrics["analyses"] = _compare_runs(runs, difference)
+        metrics["analyses"] = _compare_runs(runs, plan, difference)
         problems = list(dict.fromkeys(problem for run in runs for problem in run.summary["problems"]))
     metrics |= {"problems": problems, "warnings": _warnings(study)}
     comparison_report(metrics, study, difference.worst).write(folder / REPORT)
@@ -91,12 +91,12 @@ def _with_note(progress: Progress, text: str) -> Progress:
     return lambda done, total, note="": progress(done, total, text)
 
 
-def _compare_runs(runs: list[Run], difference: AnalysisDifference) -> dict[str, Any]:
-    """Over the cycles that both runs finished."""
-    by_time = {cycle.centre: cycle for cycle in runs[0].cycles}
-    for cycle in runs[1].cycles:
-        if cycle.centre in by_time:
-            difference.add(by_time[cycle.centre], cycle)
+def _compare_runs(runs: list[Run], plan: Plan, difference: AnalysisDifference) -> dict[str, Any]:
+    """Over the plan's cycles that both runs finished. Their folders may also hold those of earlier calls."""
+    physics, emulator = ({cycle.centre: cycle for cycle in run.cycles} for run in runs)
+    for centre in plan.starts + plan.length // 2:
+        if centre in physics and centre in emulator:
+            difference.add(physics[centre], emulator[centre])
     summary = runs[1].summary
     return difference.metrics() | {
         "assimilated": summary["assimilated"],

@@ -65,7 +65,11 @@ def test_own_files_get_both_analyses(cli, tmp_path, no_pictures):
     assert analyses["grid"]["largest"] == pytest.approx(float(abs(speeds[0] - speeds[1]).max()))
     page = (output / "report.html").read_text()
     assert "&lt;b&gt;winds.nc" in page and "<b>" not in page and "simulated" in page
-    assert "--overwrite" in cli(*arguments).err
+    assert "--overwrite" in cli(*arguments, "--preset", "joint").err
+    later = json.loads(cli(*arguments, "--start", "2021-01-21T01:20", "--count", 10, "--json").out)[
+        "analyses"
+    ]
+    assert later["specular_points"]["count"] == later["assimilated"] != analyses["assimilated"]
 
 
 @pytest.mark.parametrize(
