@@ -26,7 +26,7 @@ class BandScore:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class WindSpectrum:
     """One-sided power density of u and v (2, wavenumbers) in (m/s)^2 km, which integrates to the variance."""
 
     wavenumber: np.ndarray
@@ -72,7 +72,7 @@ def along_track_spectra(
     winds: Mapping[str, np.ndarray],
     band: str = "all",
     length_km: float = 3200.0,
-) -> dict[str, Spectrum]:
+) -> dict[str, WindSpectrum]:
     """The mean spectrum of each wind (2, row, cell) on one swath; empty if no sample is long enough.
 
     A sample is an unbroken stretch of one column, inside the band, where every wind is finite: all spectra
@@ -100,21 +100,21 @@ def _sample_starts(valid: np.ndarray, length: int) -> list[tuple[int, int]]:
     return [(row, cell) for cell, first, end in stretches for row in range(first, end - length + 1, length)]
 
 
-def _spectrum(samples: np.ndarray, spacing_km: float) -> Spectrum:
+def _spectrum(samples: np.ndarray, spacing_km: float) -> WindSpectrum:
     length = samples.shape[-1] - 1
     trend = (samples[..., -1:] - samples[..., :1]) * np.arange(length) / length
     power = np.abs(np.fft.rfft(samples[..., :-1] - trend)) ** 2
     kept = slice(1, (length + 1) // 2)  # neither the mean nor the Nyquist wave
     density = 2 * spacing_km / length * power.mean(axis=1)[:, kept]
-    return Spectrum(np.fft.rfftfreq(length, spacing_km)[kept], density, samples.shape[1])
+    return WindSpectrum(np.fft.rfftfreq(length, spacing_km)[kept], density, samples.shape[1])
 
 
-def mean_spectrum(spectra: Iterable[Spectrum]) -> Spectrum:
+def mean_spectrum(spectra: Iterable[WindSpectrum]) -> WindSpectrum:
     """Spectra of one sample length from several swaths, weighted by their samples, as far as all reach."""
     spectra = list(spectra)
     shared = min(len(spectrum.wavenumber) for spectrum in spectra)
     samples = [spectrum.samples for spectrum in spectra]
-    return Spectrum(
+    return WindSpectrum(
         np.average([spectrum.wavenumber[:shared] for spectrum in spectra], axis=0, weights=samples),
         np.average([spectrum.density[:, :shared] for spectrum in spectra], axis=0, weights=samples),
         sum(samples),

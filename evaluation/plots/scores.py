@@ -6,7 +6,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ...scatterometer.diagnostics import Spectrum
+from ...scatterometer.diagnostics import WindSpectrum
 from ..verification.results import ROW_NAMES, Verification
 from ..verification.track_scores import DENSITY_EDGES
 from .canvas import COLOURS, SEQUENTIAL, SPEED_UNIT, new_figure, place_axes
@@ -43,7 +43,7 @@ def scatter_figure(result: Verification) -> Figure:
     return figure
 
 
-def spectra_figure(spectra: dict[str, Spectrum], *, simulated: bool) -> Figure:
+def spectra_figure(spectra: dict[str, WindSpectrum], *, simulated: bool) -> Figure:
     """The spectra of u and v for each of several winds, beside the slope of turbulence."""
     figure = new_figure(9.6, 4.2, "Along-track wind spectra", simulated=simulated, laid_out=False)
     figure.subplots_adjust(left=0.08, right=0.99, bottom=0.12, top=0.85, wspace=0.04)
@@ -66,7 +66,7 @@ def spectra_figure(spectra: dict[str, Spectrum], *, simulated: bool) -> Figure:
     return figure
 
 
-def _finish_spectrum(axes: Axes, reference: Spectrum, component: int) -> None:
+def _finish_spectrum(axes: Axes, reference: WindSpectrum, component: int) -> None:
     wavelengths = np.array([500.0, 100.0])
     level = 4 * np.interp(1 / wavelengths[0], reference.wavenumber, reference.density[component])
     axes.plot(wavelengths, level * (wavelengths / 500) ** (5 / 3), ":", color="0.45", label="slope -5/3")

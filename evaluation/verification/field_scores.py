@@ -10,7 +10,7 @@ from ...formats.products.tracks import SOURCES
 from ...scatterometer.diagnostics import (
     BANDS,
     BandScore,
-    Spectrum,
+    WindSpectrum,
     along_track_spectra,
     mean_spectrum,
     vector_rms_by_band,
@@ -29,9 +29,9 @@ class FieldScores:
 
     def __init__(self) -> None:
         self.vector: dict[str, dict[str, BandScore]] = {}
-        self.spectra: dict[str, dict[str, Spectrum]] = {}
+        self.spectra: dict[str, dict[str, WindSpectrum]] = {}
 
-    def by_band(self) -> tuple[dict[str, dict[str, BandScore]], dict[str, dict[str, Spectrum]]]:
+    def by_band(self) -> tuple[dict[str, dict[str, BandScore]], dict[str, dict[str, WindSpectrum]]]:
         """The vector scores and the spectra, from the equator to the poles and then for all latitudes."""
         return (
             {band: self.vector[band] for band in BANDS if band in self.vector},

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...scatterometer.diagnostics import BandScore, Spectrum
+from ...scatterometer.diagnostics import BandScore, WindSpectrum
 from .error_scores import ErrorScore, ErrorScores
 from .scores import CONFIDENCE, Interval, Score
 from .track_scores import CELLS, NODES, SPECULAR, SWATH_WIDTHS_KM, Scores
@@ -52,7 +52,7 @@ class Verification:
     """By table (speed, speed_by_wind, direction, level2), then by row, then by the winds scored."""
     vector: dict[str, dict[str, BandScore]] = field(repr=False)
     """By latitude band, then by the winds scored; so are the spectra."""
-    spectra: dict[str, dict[str, Spectrum]] = field(repr=False)
+    spectra: dict[str, dict[str, WindSpectrum]] = field(repr=False)
     densities: dict[str, np.ndarray] = field(repr=False)
     """Counts on (reference speed, speed) in bins of 0.25 m/s from 0, at the `first_place`."""
     warnings: tuple[str, ...] = ()
@@ -175,7 +175,7 @@ def _vector_cells(score: BandScore, position: int) -> tuple[str, ...]:
     return f"{score.count:,}", f"{score.vector_rms:.3f}", *figures
 
 
-def _slope_cells(spectrum: Spectrum, position: int) -> tuple[str, ...]:
+def _slope_cells(spectrum: WindSpectrum, position: int) -> tuple[str, ...]:
     return f"{spectrum.samples:,}", *(
         "" if math.isnan(slope) else f"{slope:.2f}" for slope in spectrum.slopes()
     )
@@ -188,18 +188,18 @@ def _with_margin(value: float, interval: Interval, form: str) -> str:
     return f"{value:{form}}" + ("" if math.isnan(margin) else f" ±{margin:{form.lstrip('+')}}")
 
 
-def _slopes(spectrum: Spectrum) -> dict[str, Any]:
+def _slopes(spectrum: WindSpectrum) -> dict[str, Any]:
     return {"count": spectrum.samples, **dict(zip(("u_slope", "v_slope"), spectrum.slopes(), strict=True))}
 
 
-def _curves(spectrum: Spectrum) -> dict[str, list[float]]:
+def _curves(spectrum: WindSpectrum) -> dict[str, list[float]]:
     u, v = spectrum.density.tolist()
     return {"cycles_per_km": spectrum.wavenumber.tolist(), "u_density": u, "v_density": v}
 
 
-def _flat(result: Score | ErrorScore | BandScore | Spectrum) -> dict[str, Any]:
+def _flat(result: Score | ErrorScore | BandScore | WindSpectrum) -> dict[str, Any]:
     flat: dict[str, Any] = {}
-    for key, value in (_slopes(result) if isinstance(result, Spectrum) else asdict(result)).items():
+    for key, value in (_slopes(result) if isinstance(result, WindSpectrum) else asdict(result)).items():
         name = key.removesuffix("_interval")
         flat |= {key: value} if name == key else {f"{name}_low": value[0], f"{name}_high": value[1]}
     return flat

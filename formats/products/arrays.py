@@ -25,7 +25,7 @@ _ZLIB_HEADER, _LONGEST_BLOCK = b"\x78\x01", 65_535
 _BARE = -15  # window bits that ask for deflate blocks without zlib's header and checksum
 
 
-class Variable(NamedTuple):
+class OutputVariable(NamedTuple):
     dimensions: tuple[str, ...]
     values: np.ndarray
     attributes: Mapping[str, Any]
@@ -33,8 +33,8 @@ class Variable(NamedTuple):
 
 def write_arrays(
     path: Path,
-    variables: Mapping[str, Variable],
-    coordinates: Mapping[str, Variable],
+    variables: Mapping[str, OutputVariable],
+    coordinates: Mapping[str, OutputVariable],
     attributes: Mapping[str, Any],
 ) -> None:
     """Write a file whole or not at all, in the types that the arrays have. NaN is the fill of floats."""
@@ -61,14 +61,14 @@ def write_arrays(
                         target.write_direct_chunk(offset, chunk)
 
 
-def _encoded(variable: Variable) -> tuple[tuple[str, ...], np.ndarray, dict[str, Any]]:
+def _encoded(variable: OutputVariable) -> tuple[tuple[str, ...], np.ndarray, dict[str, Any]]:
     dimensions, values, attributes = variable
     if values.dtype.kind == "M":
         return dimensions, seconds_since_1970(values), {**attributes, **TIME_UNITS}
     return dimensions, values, dict(attributes)
 
 
-def _references(dimensions: tuple[str, ...], coordinates: Mapping[str, Variable]) -> dict[str, str]:
+def _references(dimensions: tuple[str, ...], coordinates: Mapping[str, OutputVariable]) -> dict[str, str]:
     names = [name for name, each in coordinates.items() if set(each.dimensions) <= set(dimensions)]
     return {"coordinates": " ".join(sorted(names))} if names else {}
 

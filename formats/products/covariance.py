@@ -32,9 +32,9 @@ _VARIABLES = {
 
 
 def covariance_dataset(
-    coefficients: Mapping[str, Any], bin_batches: np.ndarray, **figures: Any
+    coefficients: Mapping[str, Any], bin_batches: np.ndarray, **statistics: Any
 ) -> xr.Dataset:
-    """`bin_batches` (12, 7) counts the batches behind each bin. `figures` become global attributes."""
+    """`bin_batches` (12, 7) counts the batches behind each bin. `statistics` become global attributes."""
     variables: dict[str, Any] = {
         name: (dimensions, np.asarray(coefficients[name], float), {"long_name": meaning, "units": units})
         for name, (dimensions, meaning, units) in _VARIABLES.items()
@@ -47,7 +47,7 @@ def covariance_dataset(
         for name, values in offsets.items()
     }
     order = "Along bin and other_bin, delay varies fastest."
-    attributes = global_attributes("Coefficients of the DDM error model", FORMAT, comment=order, **figures)
+    attributes = global_attributes("Coefficients of the DDM error model", FORMAT, comment=order, **statistics)
     return xr.Dataset(variables, coordinates, attributes)
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...physics.grid import Grid
-from .arrays import Variable, write_arrays
+from .arrays import OutputVariable, write_arrays
 from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes
-from .run_folder import reading_cycle_file, values_of
+from .run_folder import reading_cycle_file, stored_values
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -81,7 +81,7 @@ def write_analysis(
     variables = _wind_variables(background + increment, increment)
     for name, values in fields.items():
         kind, attributes = OPTIONAL_FIELDS[name]
-        variables[name] = Variable(_DIMENSIONS, np.asarray(values, kind)[np.newaxis], attributes)
+        variables[name] = OutputVariable(_DIMENSIONS, np.asarray(values, kind)[np.newaxis], attributes)
     write_arrays(path, variables, _coordinates(grid, time), global_attributes(title, "analysis", **record))
 
 
@@ -89,10 +89,10 @@ def read_analysis(path: Path, grid_step: float) -> Fields:
     with reading_cycle_file(path, "analysis") as file:
         grid = _grid_of(file, grid_step)
         analysis, increment = (
-            np.concatenate([values_of(file, name + suffix) for name, _ in _COMPONENTS])
+            np.concatenate([stored_values(file, name + suffix) for name, _ in _COMPONENTS])
             for suffix in ("", "_increment")
         )
-        optional = {name: values_of(file, name)[0] for name in OPTIONAL_FIELDS if name in file.variables}
+        optional = {name: stored_values(file, name)[0] for name in OPTIONAL_FIELDS if name in file.variables}
     observed = optional["observed"].astype(bool) if "observed" in optional else None
     winds = {"background": analysis - increment, "analysis": analysis}
     return Fields(grid, winds, optional.get("speed_error"), observed)
@@ -104,11 +104,11 @@ def read_grid(path: Path, grid_step: float) -> Grid:
 
 
 def _grid_of(file: Any, step: float) -> Grid:
-    latitude, longitude = (values_of(file, name) for name in ("latitude", "longitude"))
+    latitude, longitude = (stored_values(file, name) for name in ("latitude", "longitude"))
     return Grid(float(latitude[0]), float(longitude[0]), step, len(latitude), len(longitude))
 
 
-def _wind_variables(wind: np.ndarray, increment: np.ndarray | None) -> dict[str, Variable]:
+def _wind_variables(wind: np.ndarray, increment: np.ndarray | None) -> dict[str, OutputVariable]:
     variables = {}
     for index, (name, direction) in enumerate(_COMPONENTS):
         variables[name] = _wind(wind[index], f"{direction} wind at 10 m", standard_name=f"{direction}_wind")
@@ -118,14 +118,16 @@ def _wind_variables(wind: np.ndarray, increment: np.ndarray | None) -> dict[str,
     return variables
 
 
-def _wind(values: np.ndarray, long_name: str, **attributes: str) -> Variable:
+def _wind(values: np.ndarray, long_name: str, **attributes: str) -> OutputVariable:
     attributes = {**attributes, "long_name": long_name, "units": "m s-1"}
-    return Variable(_DIMENSIONS, np.asarray(values, np.float32)[np.newaxis], attributes)
+    return OutputVariable(_DIMENSIONS, np.asarray(values, np.float32)[np.newaxis], attributes)
 
 
-def _coordinates(grid: Grid, time: np.datetime64) -> dict[str, Variable]:
+def _coordinates(grid: Grid, time: np.datetime64) -> dict[str, OutputVariable]:
     return {
-        "time": Variable(("time",), np.array([time], "datetime64[ns]"), {**TIME_ATTRIBUTES, "axis": "T"}),
-        "latitude": Variable(("latitude",), grid.latitudes, {**LATITUDE_ATTRIBUTES, "axis": "Y"}),
-        "longitude": Variable(("longitude",), grid.longitudes, {**LONGITUDE_ATTRIBUTES, "axis": "X"}),
+        "time": OutputVariable(
+            ("time",), np.array([time], "datetime64[ns]"), {**TIME_ATTRIBUTES, "axis": "T"}
+        ),
+        "latitude": OutputVariable(("latitude",), grid.latitudes, {**LATITUDE_ATTRIBUTES, "axis": "Y"}),
+        "longitude": OutputVariable(("longitude",), grid.longitudes, {**LONGITUDE_ATTRIBUTES, "axis": "X"}),
     }

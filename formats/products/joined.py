@@ -14,7 +14,7 @@ import xarray as xr
 from xarray.core import indexing
 
 from ...core.exceptions import InputError
-from .run_folder import reading_cycle_file, values_of
+from .run_folder import reading_cycle_file, stored_values
 from .tracks import SOURCE_FILES, missing_value
 
 _JOINED_ALONG = {"analysis": "time", "tracks": "obs"}
@@ -40,7 +40,7 @@ class _Parts:
                 raise InputError(f"{path} was written again after its run was opened; open the run again")
             if name not in file.variables:
                 return None
-            values = values_of(file, name, key)
+            values = stored_values(file, name, key)
         if name == "source":
             return np.searchsorted(self.all_source_files, self.source_files[part]).astype(values.dtype)[
                 values
@@ -90,9 +90,9 @@ def open_joined(paths: Sequence[Path], kind: str, keeps_folder: object, *, chunk
             for name, variable in file.variables.items():
                 layouts[name] = variable.dimensions, variable.shape, variable.dtype, variable.__dict__
             if kind == "analysis":
-                times.append(values_of(file, "time"))
+                times.append(stored_values(file, "time"))
                 for name in ("latitude", "longitude"):
-                    axis = values_of(file, name)
+                    axis = stored_values(file, name)
                     if not np.array_equal(axes.setdefault(name, axis), axis):
                         raise InputError(f"{path} has another grid than {paths[0]}; run it again to finish")
     names = np.array(sorted({name for each in listed for name in each}), str)

@@ -60,7 +60,7 @@ def reading_cycle_file(path: Path, kind: str) -> Iterator[netCDF4.Dataset]:
         yield file
 
 
-def values_of(file: netCDF4.Dataset, name: str, key: Any = slice(None)) -> np.ndarray:
+def stored_values(file: netCDF4.Dataset, name: str, key: Any = slice(None)) -> np.ndarray:
     if name not in file.variables:
         raise altered(Path(file.filepath()))
     file[name].set_auto_mask(False)  # Floats are filled with NaN.

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.tables import Table
-from .arrays import Variable, write_arrays
+from .arrays import OutputVariable, write_arrays
 from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, global_attributes
-from .run_folder import reading_cycle_file, values_of
+from .run_folder import reading_cycle_file, stored_values
 
 SOURCES = ("background", "analysis")
 SOURCE_FILES = "source_file"
@@ -113,8 +113,10 @@ def write_tracks(
     for name in sorted(columns, key=list(COLUMNS).index):
         kind, attributes, _ = COLUMNS[name]
         flags = flag_attributes(codes[name]) if name in codes else {}
-        variables[name] = Variable(("obs",), np.asarray(columns[name], kind), {**attributes, **flags})
-    variables[SOURCE_FILES] = Variable(("file",), np.array(source_files, str), {"long_name": "Level 1 file"})
+        variables[name] = OutputVariable(("obs",), np.asarray(columns[name], kind), {**attributes, **flags})
+    variables[SOURCE_FILES] = OutputVariable(
+        ("file",), np.array(source_files, str), {"long_name": "Level 1 file"}
+    )
     coordinates = {name: variables.pop(name) for name in _COORDINATES}
     write_arrays(path, variables, coordinates, global_attributes(title, "tracks", **record))
 
@@ -123,11 +125,11 @@ def read_columns(path: Path, names: Iterable[str], *, assimilated: bool = True) 
     """Columns for the assimilated DDMs, or for all. An optional one that the file lacks is NaN, or -1."""
     columns = {}
     with reading_cycle_file(path, "tracks") as file:
-        qc = values_of(file, "qc")
+        qc = stored_values(file, "qc")
         for name in names:
             kind = np.dtype(COLUMNS[name].kind)
             absent = COLUMNS[name].optional and name not in file.variables
-            values = np.full(len(qc), missing_value(kind), kind) if absent else values_of(file, name)
+            values = np.full(len(qc), missing_value(kind), kind) if absent else stored_values(file, name)
             values = values[qc == 0] if assimilated else values
             if kind.kind == "M":
                 values = np.datetime64(0, "ns") + np.rint(values * 1e6).astype("timedelta64[us]")

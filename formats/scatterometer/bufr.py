@@ -15,7 +15,7 @@ from .layout import (
     ICE_BIT,
     check_size,
     components,
-    flag_bits,
+    integer_flags,
     knmi_rejects,
     new_swath,
     with_ambiguities,
@@ -158,7 +158,7 @@ def _columns(message: _Message) -> Columns:
 
 
 def _ers_columns(message: _Message) -> Columns:
-    rejected = (flag_bits(message.get("windProductConfidenceData")) & _ERS_REJECT_BITS) != 0
+    rejected = (integer_flags(message.get("windProductConfidenceData")) & _ERS_REJECT_BITS) != 0
     nothing = np.full((message.cells, 1), np.nan)
     return {
         "cell": np.arange(message.cells) % _ERS_CELLS + 1.0,
@@ -190,7 +190,7 @@ def _ascat_columns(message: _Message) -> Columns:
         "wind_speed": np.where(selected, speed[choice], np.nan),
         "wind_from": direction[choice],
         "rejected": knmi_rejects(flag),
-        "open_sea": ~land & ~spoilt & (flag_bits(flag) & ICE_BIT == 0),
+        "open_sea": ~land & ~spoilt & (integer_flags(flag) & ICE_BIT == 0),
         "ambiguity_speed": speed,
         "ambiguity_from": direction,
         "ambiguity_residual": np.abs(message.each("backscatterDistance", slots)),

@@ -102,14 +102,14 @@ def components(speed: np.ndarray, towards: np.ndarray) -> np.ndarray:
     return np.stack([speed * np.sin(np.radians(towards)), speed * np.cos(np.radians(towards))])
 
 
-def flag_bits(flag: np.ndarray) -> np.ndarray:
+def integer_flags(flag: np.ndarray) -> np.ndarray:
     """Quality flags that were read as floats, as integers; a missing flag has every bit set."""
     return np.where(np.isfinite(flag) & (flag >= 0), flag, _ALL_BITS).astype(np.int64)
 
 
 def knmi_rejects(flag: np.ndarray) -> np.ndarray:
     """Where KNMI advises against a cell, or its flag is missing."""
-    bits = flag_bits(flag)
+    bits = integer_flags(flag)
     monitoring_event = (bits & (_MONITORING_EVENT | _MONITORING_UNUSED)) == _MONITORING_EVENT
     return ((bits & _REJECT_BITS) != 0) | monitoring_event
 

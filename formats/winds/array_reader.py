@@ -21,7 +21,7 @@ from .units import Conversion
 READ_AHEAD_BYTES = 128 * 2**20
 
 
-class Layout(NamedTuple):
+class FieldLayout(NamedTuple):
     """What all the fields of one variable share."""
 
     origin: Origin | xr.Dataset
@@ -50,7 +50,7 @@ class Layout(NamedTuple):
 
 
 class ArrayReader(NamedTuple):
-    layout: Layout
+    layout: FieldLayout
     chosen: tuple[int, ...]  # along the dimensions that are neither time nor position
     shape: tuple[int, ...]  # of the dimensions of time
     rows: np.ndarray  # for each field of the series, its flat index in those

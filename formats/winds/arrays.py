@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ...core.exceptions import InputError
-from .array_reader import ArrayReader, Layout, field_size, mesh_at
+from .array_reader import ArrayReader, FieldLayout, field_size, mesh_at
 from .cell_methods import sampling_of
 from .identify import RELEASE_SUFFIX, find_variables, is_wrf, level_index, turn_to_source
 from .mesh import require_size
@@ -64,7 +64,7 @@ class ArrayScanner:
         if quantity.component in ("u", "v"):
             positions, x_sign = self._orient(store, variable, positions, warn=quantity.component == "u")
         dims = (*extra, *time_dims)
-        layout = Layout(
+        layout = FieldLayout(
             origin, store.group, store.label, variable.name, quantity, conversion, positions, dims, x_sign
         )
         times = times.centred() if sampling.averaged else times
@@ -88,7 +88,7 @@ class ArrayScanner:
         return along_x(store, variable, positions) if axes == "grid" and direction else (positions, 0)
 
     def _series(
-        self, store: Store, layout: Layout, times: ValidTimes, chosen: tuple[int, ...], averaged: bool
+        self, store: Store, layout: FieldLayout, times: ValidTimes, chosen: tuple[int, ...], averaged: bool
     ) -> Iterator[Series]:
         """One series for each ensemble member and release, or for each time if the grid moves."""
         variable = store.variables[layout.variable]
@@ -170,7 +170,7 @@ def _choices(store: Store, variable: Variable, dim: str, quantity: Quantity) -> 
     )
 
 
-def _is_wrf_start(store: Store, layout: Layout, at: dict[str, int]) -> bool:
+def _is_wrf_start(store: Store, layout: FieldLayout, at: dict[str, int]) -> bool:
     """WRF can write zeros for the 10 m wind at its first time, before the surface scheme has run."""
     pair = [store.variables[name] for name in ("U10", "V10") if name in store.variables]
     return bool(pair) and not any(part.stored(layout.positions.selection(part, at)).any() for part in pair)
