@@ -12,7 +12,8 @@ from .likelihood import fit_of
 from .tracks import Stretches
 from .unknowns import Unknowns
 
-_MOST_EPOCHS, _STEPS_IN_EPOCH = 25, 8
+_MOST_EPOCHS, _STEPS_IN_EPOCH = 20, 12
+_THINNING = 4
 _CONVERGED = 0.3  # of log likelihood that a Newton step could still gain: under one standard error in all
 
 
@@ -90,6 +91,9 @@ def estimate(
     unknowns: Unknowns, parts: Collection[str], batches: Sequence[Stretches], start: Tensor
 ) -> Estimate:
     """Fit the errors and these parts of a calibration, from the numbers `start`."""
+    if not start.any() and len(batches) > _THINNING:
+        # The long way from the prior is gone as well with a few of the stretches.
+        start = estimate(unknowns, parts, batches[_THINNING // 2 :: _THINNING], start).numbers
     training = CalibrationTraining(unknowns, parts, batches, start)
     with quiet_trainer(accelerator="cpu", max_epochs=_MOST_EPOCHS) as trainer:
         trainer.fit(training)
