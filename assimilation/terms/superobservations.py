@@ -34,6 +34,7 @@ _LEVEL_NOISE_OVER_SHAPE = 1.5
 _SHAPE_UNRESOLVED = 5 * UNRESOLVED
 _SHAPE_SIGNAL = 3.0  # The wind gives a feature about this multiple of `rough`. It affects only the speed.
 _MODERATE = 7.0  # m/s
+_BETWEEN_NODES = 0.1  # m/s, half the usual difference between neighbouring nodes
 _STILL = 1e-3  # m/s; below it a wind has no direction
 _CURVATURE_ITERATIONS = 8
 _GAUSS_HERMITE = np.array([-np.sqrt(3), 0, np.sqrt(3)]), np.array([1, 4, 1]) / 6
@@ -192,12 +193,14 @@ class _Response:
     """How each map's level follows a change in wind speed that is the same all over its footprint."""
 
     def __init__(self, derivatives: sparse.csr_array, speed: np.ndarray, law: SlopeLaw) -> None:
-        variance, rise = law.variance(speed)
+        # A map sees the winds between the nodes, so a kink of the law does not fall on one node alone.
+        calmer, windier = (law.variance(speed + side * _BETWEEN_NODES)[0] for side in (-1, 1))
+        steepness = np.log(windier / calmer) / (np.minimum(speed, _BETWEEN_NODES) + _BETWEEN_NODES)
         self._law, total = law, derivatives @ np.ones(len(speed))
         self.total = np.minimum(total, -1e-6)
         self._speed = np.where(total < 0, derivatives @ speed / self.total, speed.mean())
         # The level's derivative to the logarithm of the slope variance, which is a little over -1.
-        self._elasticity = np.minimum(derivatives @ (1 / np.maximum(rise / variance, _LEAST_SLOPE)), -1e-3)
+        self._elasticity = np.minimum(derivatives @ (1 / np.maximum(steepness, _LEAST_SLOPE)), -1e-3)
 
     def level(self, change: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
         """Less a constant, and averaged over winds with that standard deviation in m/s."""

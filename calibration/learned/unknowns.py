@@ -16,12 +16,15 @@ from .tracks import Tracks
 
 PARTS = {
     "level": "Power of the whole constellation",
-    "offsets": "Offsets by spacecraft, antenna and transmitter",
     "law": "Slope law",
     "waves": "Factor for wave height",
+    "offsets": "Offsets by spacecraft, antenna and transmitter",
     "incidence": "Factor for incidence",
 }
-"""What a calibration can hold, in the order in which the held-out tracks are asked about it."""
+"""What a calibration can hold, in the order in which the held-out tracks are asked about it.
+
+Offsets come late: a wrong law would hide their gain, whereas each track's own constant stands in for them.
+"""
 
 NEPERS_PER_DECIBEL = np.log(10) / 10
 SPEED_STEP = LOW_KINK / 28  # m/s, between the points that the law is tabulated at

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...assimilation.quality.screening import BY_PHYSICS
 from ...formats.products.gridded import Fields
 from ...formats.products.stored_cycle import StoredCycle
 
@@ -48,15 +49,20 @@ class AnalysisDifference:
     _grid: _Differences = field(default_factory=_Differences)
     _tracks: _Differences = field(default_factory=_Differences)
     _disputed: int = 0
+    _assimilated: int = 0  # in the emulator's run
+    _fell_back: int = 0
 
     def add(self, physics: StoredCycle, emulator: StoredCycle) -> None:
         """One cycle of the two runs, whose tracks have the same DDMs in the same rows."""
         first, second = (
-            cycle.columns("qc", "analysis_speed", assimilated=False) for cycle in (physics, emulator)
+            cycle.columns("qc", "analysis_speed", "operator", assimilated=False) for cycle in (physics, emulator)
         )
         used = (first["qc"] == 0) | (second["qc"] == 0)
         self._tracks.add((second["analysis_speed"] - first["analysis_speed"])[used], used[used])
         self._disputed += int(((first["qc"] == 0) != (second["qc"] == 0)).sum())
+        served = second["operator"][second["qc"] == 0]
+        self._assimilated += len(served)
+        self._fell_back += int((served == BY_PHYSICS).sum())
         self._add_grids(physics.centre, physics.fields(), emulator.fields())
 
     def _add_grids(self, time: np.datetime64, physics: Fields, emulator: Fields) -> None:
@@ -72,4 +78,6 @@ class AnalysisDifference:
             "specular_points": self._tracks.metrics(),
             "grid": self._grid.metrics() | {"increment_above": _CHANGED},
             "assimilated_by_one_only": self._disputed,
+            "assimilated": self._assimilated,
+            "fallback_share": self._fell_back / max(self._assimilated, 1),
         }

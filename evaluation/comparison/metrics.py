@@ -97,11 +97,7 @@ def _compare_runs(runs: list[Run], plan: Plan, difference: AnalysisDifference) -
     for centre in plan.starts + plan.length // 2:
         if centre in physics and centre in emulator:
             difference.add(physics[centre], emulator[centre])
-    summary = runs[1].summary
-    return difference.metrics() | {
-        "assimilated": summary["assimilated"],
-        "fallback_share": summary["served"].get("physics", 0) / max(summary["assimilated"], 1),
-    }
+    return difference.metrics()
 
 
 def _describe_model(operator: EmulatorOperator) -> dict[str, Any]:

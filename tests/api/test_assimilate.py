@@ -266,13 +266,7 @@ def test_skill_and_stated_errors_on_a_realistic_scene(tmp_path):
     run = ddmvar.assimilate(scene.level1, scene.background, grids=False)
     before, after = speed_errors(run, scene.truth)
     stated = run.tracks.analysis_speed_error.values[run.tracks.qc.values == 0]
-    print(
-        len(after),
-        before.std(),
-        after.std(),
-        after.mean(),
-        np.std(after / stated),
-        run.summary["innovations"],
-    )
-    assert np.linalg.norm(after) < 0.75 * np.linalg.norm(before) and abs(after.mean()) < 0.15
+    assert np.linalg.norm(after) < 0.75 * np.linalg.norm(before)
+    # An error that the background has under all tracks cannot be told from the calibration.
+    assert abs(after.mean() - before.mean()) < 0.1
     assert 0.8 < np.std(after / stated) < 1.25 and not run.summary["warnings"]

@@ -71,12 +71,12 @@ def is_alive(process):
 def test_local_workers_that_die_cost_only_a_cycle_that_kills_twice(case, alone, tmp_path, monkeypatch):
     write, marker, output = execution.write_cycle, tmp_path / "died", tmp_path / "out"
 
-    def dying(stream, cycle, *others):
+    def dying(plan, method, cycle, *others):
         minute = cycle.centre.astype("datetime64[m]").item().minute
         if minute == 5 and not marker.exists():
             marker.touch()
             os._exit(1)
-        return os._exit(1) if minute == 31 else write(stream, cycle, *others)
+        return os._exit(1) if minute == 31 else write(plan, method, cycle, *others)
 
     with monkeypatch.context() as patch:
         patch.setattr(execution, "write_cycle", dying)

@@ -64,7 +64,7 @@ def test_what_cannot_be_done_is_refused_with_the_reason(bufr, tmp_path):
         "does not cover": lambda: select_ambiguities(bufr, steady_winds(TIMES + np.timedelta64(1, "D"))),
         "not a method": lambda: select_ambiguities(bufr, method="median"),
         "also an input": lambda: invert_backscatter(bufr, output=bufr),
-        "lacks": lambda: select_ambiguities(steady_winds(TIMES)),
+        "not a scatterometer file": lambda: select_ambiguities(steady_winds(TIMES)),
     }
     for reason, call in refusals.items():
         with pytest.raises(InputError, match=reason):

@@ -2,12 +2,12 @@ import numpy as np
 from conformance import GRID, SPEED, cases
 
 from ddmvar.assimilation.background_errors.constraints import ConstraintErrors
-from ddmvar.assimilation.settings import BackgroundErrorSettings
+from ddmvar.assimilation.settings import Settings
 from ddmvar.evaluation.comparison.perturbations import background_change
 from ddmvar.physics.operator import PhysicsOperator
 
 
-def test_draws_have_the_covariance_that_the_analysis_uses():
+def test_draws_have_the_covariance_of_the_paper():
     footprints, random = (
         PhysicsOperator().prepare(cases(1000), GRID, SPEED).footprints,
         np.random.default_rng(0),
@@ -16,7 +16,7 @@ def test_draws_have_the_covariance_that_the_analysis_uses():
     draws = [background_change(random, footprints)[footprints.offsets[:-1, None] + lags] for _ in range(20)]
     draws = np.concatenate(draws)
 
-    apply = ConstraintErrors(GRID, BackgroundErrorSettings()).among(300 * GRID.columns + 40 + lags)
+    apply = ConstraintErrors(GRID, Settings(preset="paper").background_error).among(300 * GRID.columns + 40 + lags)
     # Over all wind directions, the speed's covariance is the mean of the two components'.
     expected = np.mean([apply(np.outer(np.eye(2)[each], lags == 0))[each] for each in range(2)], axis=0)
     np.testing.assert_allclose(np.mean(draws[:, :1] * draws, axis=0), expected, rtol=0.06)
