@@ -6,9 +6,11 @@ Here d is the change in wind speed and y the innovations of each map's features.
 background, and stays so. Power is more sensitive to a weak wind, so a derivative that followed the analysis
 would let a free calibration buy a better fit by lowering a whole track's wind. The curvature of the slope
 law is taken out of y instead, by iterating along each track before the two-dimensional solve.
+`tangent` keeps errors of the background from raising the wind in the same way.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,19 +27,19 @@ from ..quality.screening import wind_speed
 from ..settings import Settings
 from ..superobservations import Superobservations
 from .features import FEATURES, Features
+from .level_response import LevelResponse
+from .tangent import SMALL_SCALES_KM, FeatureTangent, RunningMean
 
-_CALM = 0.5  # m/s; the wind is never quite still over a footprint
-_LEAST_SLOPE = 1e-3  # per m/s, of the logarithm of the slope variance
 _SHAPE_LENGTH_KM = 600.0  # over which a track moves through the antenna pattern
 # Noise that bins share adds up in the level, and partly cancels in the shape.
 _LEVEL_NOISE_OVER_SHAPE = 1.5
 _SHAPE_UNRESOLVED = 5 * UNRESOLVED
 _SHAPE_SIGNAL = 3.0  # The wind gives a feature about this multiple of `rough`. It affects only the speed.
-_MODERATE = 7.0  # m/s
-_BETWEEN_NODES = 0.1  # m/s, half the usual difference between neighbouring nodes
 _STILL = 1e-3  # m/s; below it a wind has no direction
 _CURVATURE_ITERATIONS = 8
-_GAUSS_HERMITE = np.array([-np.sqrt(3), 0, np.sqrt(3)]), np.array([1, 4, 1]) / 6
+# The sizes of the errors are estimates, and the finest scales are in no map, so less is explained than their
+# covariances promise.
+_EXPLAINED_IN_PRACTICE = 0.96
 _NO_PARAMETERS = np.zeros(0)
 
 
@@ -73,14 +75,16 @@ class SuperobservationTerm:
         ]
         self.noise_factor = _LEVEL_NOISE_OVER_SHAPE * float(np.median([each[0] for each in shapes]))
 
-        response, wind = _Response(rows[0], self._background, law), wind_processes(covariance)
+        response, wind = LevelResponse(rows[0], self._background, law), wind_processes(covariance)
+        smoothed = RunningMean(distance, SMALL_SCALES_KM)
         self._model = model = TrackModel(
             distance=distance,
             segment=np.cumsum(np.isinf(distance) | means.after_step) - 1,
             stepped=np.bincount(means.track, means.after_step)[means.track] > 0,
             sensitivity=response.slope(0.7 * np.hypot(*wind.amplitudes) * factor),
             factor=factor,
-            from_moderate=response.from_moderate(),
+            # Unsmoothed, an error of the law could stand in for the background's errors, and leave them in.
+            from_moderate=smoothed(response.from_moderate()),
             noise=self.noise_factor * features.noise[0],
             wind=wind,
         )
@@ -93,14 +97,14 @@ class SuperobservationTerm:
         )
         self._explained = innovations.explained(np.append(wind.amplitudes, [0, 0, 0]))
 
-        self.innovation = np.concatenate(
-            [self._straightened(level, innovations, response), *features.innovation[1:]]
-        )
         rows[0].data = rows[0].data * np.repeat(
             model.sensitivity / response.total, np.diff(features.offsets)
         ).astype(np.float32)
-        self._rows = sparse.vstack(rows, format="csr")
-        self._columns = self._rows.T
+        smooth = replace(model, sensitivity=-np.exp(smoothed(np.log(-model.sensitivity))))
+        self._tangent = FeatureTangent(rows, smooth.sensitivity, distance)
+        change, effect = self._along_tracks(level, smooth, weight, response)
+        straight = level - effect + self._tangent.of_level(change)
+        self.innovation = np.concatenate([straight, *features.innovation[1:]])
         wind_error = model.wind_factor(self.sizes) * np.sqrt(covariance.variance)
         self._errors, self._preconditioners = [model.errors(self.sizes, weight)], [innovations]
         steps = [transitions(distance, _SHAPE_LENGTH_KM)]
@@ -113,10 +117,10 @@ class SuperobservationTerm:
             self._preconditioners.append(MarkovCovariance(steps, loadings, white + _SHAPE_SIGNAL * rough))
 
     def tangent(self, increment: np.ndarray) -> np.ndarray:
-        return self._seen(np.einsum("in,in->n", self._direction, increment))
+        return self._tangent(np.einsum("in,in->n", self._direction, increment))
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
-        return self._direction * (self._columns @ values.astype(np.float32))
+        return self._direction * self._tangent.transposed(values)
 
     def error_product(self, values: np.ndarray) -> np.ndarray:
         return _by_feature(MarkovCovariance.multiply, self._errors, values)
@@ -131,29 +135,28 @@ class SuperobservationTerm:
         """Beside other observations, which may turn the wind, its speed is no longer taken as linear."""
         speed = wind_speed(wind)
         direction = wind / np.maximum(speed, _STILL)
-        misfit = self._seen(speed - self._background) - self.innovation
+        misfit = self._tangent(speed - self._background) - self.innovation
         pull = self.error_solve(misfit)
-        speed_gradient = self._columns @ pull.astype(np.float32)
+        speed_gradient = self._tangent.transposed(pull)
         # Turning a wind also strengthens it, which costs where the DDMs ask for less; it matters near calm.
         turning = np.maximum(speed_gradient, 0) / np.maximum(speed, _STILL)
 
         def curvature(step: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             along = np.einsum("in,in->n", direction, step)
-            bend = self._columns @ self.error_solve(self._seen(along)).astype(np.float32)
+            bend = self._tangent.transposed(self.error_solve(self._tangent(along)))
             return direction * (bend - turning * along) + turning * step, _NO_PARAMETERS
 
         return Quadratic(float(misfit @ pull) / 2, direction * speed_gradient, curvature)
 
     def coverage(self) -> Coverage:
         means = self._means
-        return Coverage(
-            means.latitude, means.longitude, self._explained / self._covariance.variance, means.track
-        )
+        share = _EXPLAINED_IN_PRACTICE * self._explained / self._covariance.variance
+        return Coverage(means.latitude, means.longitude, share, means.track)
 
     def power_factors(self, wind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies each modelled map, given the analysed wind at the nodes: the calibration alone,
         and together with the sea state."""
-        residual = (self.innovation - self._seen(wind_speed(wind) - self._background))[: self.count]
+        residual = (self.innovation - self._tangent(wind_speed(wind) - self._background))[: self.count]
         sea_state, calibration, law = (self._errors[0].processes(residual) * self._errors[0].loadings).T
         return np.exp(self.offset + calibration), np.exp(self.offset + calibration + sea_state + law)
 
@@ -169,56 +172,22 @@ class SuperobservationTerm:
             **self.sizes._asdict(),
         }
 
-    def _seen(self, change: np.ndarray) -> np.ndarray:
-        return (self._rows @ change.astype(np.float32, copy=False)).astype(np.float64)
-
-    def _straightened(
-        self, level: np.ndarray, innovations: MarkovCovariance, response: "_Response"
-    ) -> np.ndarray:
-        """The innovations as they would be if the level were linear in the wind, up to the analysed wind."""
-        model = self._model
+    def _along_tracks(
+        self, level: np.ndarray, model: TrackModel, weight: float, response: LevelResponse
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The change of wind speed that each track asks for alone, and what that really does to the level."""
+        innovations = model.innovations(self.sizes, weight)
         factor, amplitudes = model.wind_factor(self.sizes), model.wind.amplitudes
         spread = factor * np.sqrt(np.maximum(amplitudes @ amplitudes - self._explained, 0.01))
-        start, change, straight = response.level(0.0, spread), np.zeros(self.count), level
+        start, (change, effect) = response.level(0.0, spread), np.zeros((2, self.count))
         for _ in range(_CURVATURE_ITERATIONS):
+            straight = level - effect + model.sensitivity * change
             wanted = innovations.processes(straight)[:, :2] @ amplitudes * factor
-            # Where the law is steeper than at the background, a whole step would overshoot.
+            # Where the law is steeper than the model has it, a whole step would overshoot.
             steepness = response.slope(spread, np.minimum(change, wanted)) / model.sensitivity
             change = change + (wanted - change) / np.maximum(steepness, 1.2)
-            straight = level - (response.level(change, spread) - start - model.sensitivity * change)
-        return straight
-
-
-class _Response:
-    """How each map's level follows a change in wind speed that is the same all over its footprint."""
-
-    def __init__(self, derivatives: sparse.csr_array, speed: np.ndarray, law: SlopeLaw) -> None:
-        # A map sees the winds between the nodes, so a kink of the law does not fall on one node alone.
-        calmer, windier = (law.variance(speed + side * _BETWEEN_NODES)[0] for side in (-1, 1))
-        steepness = np.log(windier / calmer) / (np.minimum(speed, _BETWEEN_NODES) + _BETWEEN_NODES)
-        self._law, total = law, derivatives @ np.ones(len(speed))
-        self.total = np.minimum(total, -1e-6)
-        self._speed = np.where(total < 0, derivatives @ speed / self.total, speed.mean())
-        # The level's derivative to the logarithm of the slope variance, which is a little over -1.
-        self._elasticity = np.minimum(derivatives @ (1 / np.maximum(steepness, _LEAST_SLOPE)), -1e-3)
-
-    def level(self, change: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
-        """Less a constant, and averaged over winds with that standard deviation in m/s."""
-        return _GAUSS_HERMITE[1] @ self._levels(change, spread)
-
-    def from_moderate(self) -> np.ndarray:
-        """How far the slope law puts the level above that of a moderate wind."""
-        moderate, own = (self._law.variance(speed)[0] for speed in (_MODERATE, np.maximum(self._speed, 2)))
-        return np.log(moderate / own)
-
-    def slope(self, spread: np.ndarray, change: np.ndarray | float = 0.0) -> np.ndarray:
-        """Per m/s, of the straight line that fits best over such winds."""
-        slope = np.prod(_GAUSS_HERMITE, axis=0) @ self._levels(change, spread) / spread
-        return np.minimum(slope, self._elasticity * _LEAST_SLOPE)
-
-    def _levels(self, change: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
-        speeds = np.maximum(self._speed + change, _CALM) + _GAUSS_HERMITE[0][:, None] * spread
-        return self._elasticity * np.log(self._law.variance(np.sqrt(speeds**2 + _CALM**2))[0])
+            effect = response.level(change, spread) - start
+        return change, effect
 
 
 def _distances(means: Superobservations) -> np.ndarray:
