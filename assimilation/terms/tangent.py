@@ -44,15 +44,19 @@ class FeatureTangent:
     """`rows` are the derivatives (superobservations, nodes) of each feature, the level first, per m/s.
 
     `smooth_level` is the level's sensitivity to a common change. Those of the other features are smoothed here.
+    Where `storminess` is 1 nothing is smoothed, since the background's variations there are a real vortex.
     """
 
-    def __init__(self, rows: list[sparse.csr_array], smooth_level: np.ndarray, distance: np.ndarray) -> None:
+    def __init__(
+        self, rows: list[sparse.csr_array], smooth_level: np.ndarray, distance: np.ndarray, storminess: np.ndarray
+    ) -> None:
         self._rows = sparse.vstack(rows, format="csr")
         self._columns = self._rows.T
         self._common = RunningMean(distance, _COMMON_KM)
         uniform = (self._rows @ np.ones(rows[0].shape[1], np.float32)).reshape(len(rows), -1)
         self._level = uniform[0].astype(np.float64)
-        self._rough = uniform - [smooth_level, *map(RunningMean(distance, SMALL_SCALES_KM), uniform[1:])]
+        smooth = [smooth_level, *map(RunningMean(distance, SMALL_SCALES_KM), uniform[1:])]
+        self._rough = (uniform - smooth) * (1 - storminess)
 
     def __call__(self, change: np.ndarray) -> np.ndarray:
         """The features one after another, for a change of speed (nodes,) in m/s."""

@@ -261,8 +261,10 @@ def test_a_run_from_a_newer_version_is_refused(run, tmp_path):
         _ = ddmvar.open_run(tmp_path / "run").tracks
 
 
-def test_skill_and_stated_errors_on_a_realistic_scene(tmp_path):
-    scene = ddmvar.simulate(tmp_path, realistic=True, region=(-35, 35, 150, 240), end="2021-01-21T02:00")
+@pytest.mark.parametrize("error_in", ["truth", "background"])
+def test_skill_and_stated_errors_on_a_realistic_scene(error_in, tmp_path):
+    pacific = {"region": (-35, 35, 150, 240), "end": "2021-01-21T02:00"}
+    scene = ddmvar.simulate(tmp_path, realistic=True, error_in=error_in, **pacific)
     run = ddmvar.assimilate(scene.level1, scene.background, grids=False)
     before, after = speed_errors(run, scene.truth)
     stated = run.tracks.analysis_speed_error.values[run.tracks.qc.values == 0]
