@@ -17,7 +17,6 @@ import numpy as np
 from scipy import sparse
 
 from ...physics.slope_law import SlopeLaw
-from ..background_errors.flow import storminess
 from ..background_errors.speed import SpeedCovariance
 from ..interfaces import Coverage, Quadratic
 from ..observation_errors.along_track import UNRESOLVED, TrackModel, wind_processes
@@ -102,7 +101,7 @@ class SuperobservationTerm:
             model.sensitivity / response.total, np.diff(features.offsets)
         ).astype(np.float32)
         smooth = replace(model, sensitivity=-np.exp(smoothed(np.log(-model.sensitivity))))
-        self._tangent = FeatureTangent(rows, smooth.sensitivity, distance, storminess(factor))
+        self._tangent = FeatureTangent(rows, smooth.sensitivity, distance, factor)
         change, effect = self._along_tracks(level, smooth, weight, response)
         straight = level - effect + self._tangent.of_level(change)
         self.innovation = np.concatenate([straight, *features.innovation[1:]])

@@ -12,7 +12,7 @@ from torch import Tensor
 from .tracks import Stretches
 from .unknowns import NEPERS_PER_DECIBEL
 
-# Most stretches are ordinary. Some lie wholly beyond a step in the transmitter's power, and a few are wild,
+# Most segments are ordinary. Some lie wholly beyond a step in the transmitter's power, and a few are wild,
 # as in rain or a misplaced storm. Rows: their shares, factors on the covariance, and variances of the step.
 _KINDS = torch.tensor([[0.92, 0.07, 0.01], [1, 1, 9], [0, (2.5 * NEPERS_PER_DECIBEL) ** 2, 0]]).double()
 _JITTER = 1e-10  # keeps a matrix positive definite through rounding, however far a trial step goes
@@ -31,15 +31,21 @@ class Covariance(NamedTuple):
 
 
 def stretch_costs(residual: Tensor, covariance: Covariance, stretches: Stretches, constant: Tensor) -> Tensor:
-    """Minus the log likelihood of each, over the `_KINDS`. A constant of that variance runs along each."""
+    """Minus the log likelihood of each segment over the `_KINDS`, shared out among its stretches.
+
+    One constant of that variance runs along a whole segment. With one for each stretch, a long track would
+    count several times towards its transmitter's offset.
+    """
     vectors = torch.stack([residual, stretches.real.double()], dim=-1)
     forms, log_determinant = _Forms.apply(vectors, stretches.bells, *covariance)
+    parts = stretches.by_segment(torch.ones_like(log_determinant))
+    forms, count = stretches.by_segment(forms), stretches.by_segment(stretches.real.sum(dim=1, keepdim=True))
     share, factor, step = _KINDS
-    constant = constant + step
+    constant = stretches.by_segment(constant) / parts[:, None] + step
     gain = 1 + constant * forms[:, 1, 1, None]
     squares = forms[:, 0, 0, None] - constant * forms[:, 0, 1, None] ** 2 / gain
-    costs = squares / factor + stretches.real.sum(dim=1, keepdim=True) * factor.log() + gain.log()
-    return log_determinant / 2 - torch.logsumexp(share.log() - costs / 2, dim=1)
+    costs = squares / factor + count * factor.log() + gain.log()
+    return log_determinant / 2 - (torch.logsumexp(share.log() - costs / 2, dim=1) / parts)[stretches.segment]
 
 
 class _Forms(torch.autograd.Function):

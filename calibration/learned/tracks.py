@@ -16,7 +16,7 @@ LENGTHS = (35.0, 100.0, 300.0, 1200.0)  # km, of the Gaussians that correlations
 _SECTORS = 10 * FOLDS
 _LONGEST_GAP = np.timedelta64(60, "s")  # within a track
 _LONGEST_STRETCH = 40  # samples; the cost of a stretch grows as the cube of its length
-_STRETCHES_TOGETHER = 96
+_SEGMENTS_TOGETHER = 56
 _BY_PRN = 1000  # is added to a PRN, where it has to stand for a vehicle number
 
 
@@ -29,12 +29,21 @@ class Keys(NamedTuple):
 
 
 class Stretches(NamedTuple):
-    """Pieces of track without a step in power, padded to one length: (stretches, length, ...)."""
+    """Pieces of track, padded to one length: (stretches, length, ...).
+
+    A segment is a part of a track with one antenna and no step in power. All its stretches are in one batch.
+    """
 
     rows: np.ndarray  # of the samples
+    segment: Tensor  # of each stretch, counted from 0 in the batch
     real: Tensor  # false for padding
     bells: Tensor  # (stretches, lengths, length, length) Gaussians of the distance; 0 for padding
     columns: dict[str, Tensor]
+
+    def by_segment(self, values: Tensor) -> Tensor:
+        """The sums of values (stretches, ...) over each segment."""
+        sums = values.new_zeros(int(self.segment[-1]) + 1, *values.shape[1:])
+        return sums.index_add(0, self.segment, values)
 
 
 @dataclass(frozen=True)
@@ -83,17 +92,16 @@ def join_tracks(samples: Samples) -> Tracks:
         for name in ("response", "incidence", "seconds", "thermal_noise", "error_factor")
     }
     cuts = starts | samples.after_step | (np.diff(samples.antenna, prepend=0) != 0)
-    pieces = [
-        piece
+    segments = [
+        np.array_split(rows, -(-len(rows) // _LONGEST_STRETCH))
         for rows in np.split(np.arange(len(samples)), np.flatnonzero(cuts)[1:])
-        for piece in np.array_split(rows, -(-len(rows) // _LONGEST_STRETCH))
     ]
-    pieces.sort(key=len)
+    segments.sort(key=lambda pieces: len(pieces[0]))
     folds = []
     for fold in range(FOLDS):
-        own = [piece for piece in pieces if sector[piece[0]] % FOLDS == fold]
+        own = [pieces for pieces in segments if sector[pieces[0][0]] % FOLDS == fold]
         batches = (
-            own[first : first + _STRETCHES_TOGETHER] for first in range(0, len(own), _STRETCHES_TOGETHER)
+            own[first : first + _SEGMENTS_TOGETHER] for first in range(0, len(own), _SEGMENTS_TOGETHER)
         )
         folds.append([_padded(batch, samples.position, columns) for batch in batches])
     return Tracks(samples, track, sector, keys, key_index, folds)
@@ -119,9 +127,13 @@ def _keys(samples: Samples) -> tuple[Keys, np.ndarray]:
     return keys, np.stack([index.ravel() for _, index in found], axis=1)
 
 
-def _padded(pieces: list[np.ndarray], position: np.ndarray, columns: dict[str, np.ndarray]) -> Stretches:
+def _padded(
+    segments: list[list[np.ndarray]], position: np.ndarray, columns: dict[str, np.ndarray]
+) -> Stretches:
+    pieces = [piece for pieces in segments for piece in pieces]
+    segment = torch.repeat_interleave(torch.tensor([len(pieces) for pieces in segments]))
     first, last = np.array([piece[[0, -1]] for piece in pieces]).T[..., None]
-    places = first + np.arange(len(pieces[-1]))
+    places = first + np.arange(max(map(len, pieces)))
     rows = np.minimum(places, last)
     points = torch.from_numpy(position[rows] - position[first])
     tensors = {name: torch.from_numpy(values[rows]) for name, values in columns.items()}
@@ -131,4 +143,4 @@ def _padded(pieces: list[np.ndarray], position: np.ndarray, columns: dict[str, n
     bells = torch.exp(-scaled.square() / 2)
     # Subnormal numbers are slow, so the tails are cut off.
     bells *= (bells > 1e-14) & real[:, None, :, None] & real[:, None, None]
-    return Stretches(rows, real, bells, tensors)
+    return Stretches(rows, segment, real, bells, tensors)

@@ -19,7 +19,7 @@ _CONVERGED = 0.3  # of log likelihood that a Newton step could still gain: under
 
 class Estimate(NamedTuple):
     numbers: Tensor  # see `Unknowns`
-    root: Tensor  # (size, free) a square root of their covariance, if the stretches were independent
+    root: Tensor  # (size, free) a square root of their covariance, if the segments were independent
     converged: bool
 
 
@@ -75,13 +75,13 @@ class CalibrationTraining(lightning.LightningModule):
         self.step.data.zero_()
 
     def _costs(self, numbers: Tensor) -> tuple[Tensor, Tensor]:
-        """The summed cost of the stretches, and the gradient of each. One batch's graph is held at a time."""
+        """The summed cost of the stretches, and each segment's gradient. One batch's graph is held at a time."""
         if self._last is None or not torch.equal(self._last[0], numbers):
             costs, gradients = [], []
             for stretches in self._batches:
                 copies = numbers.repeat(len(stretches.rows), 1).requires_grad_()
                 cost = fit_of(self._unknowns(copies), stretches).cost.sum()
-                gradients += torch.autograd.grad(cost, copies)
+                gradients.append(stretches.by_segment(torch.autograd.grad(cost, copies)[0]))
                 costs.append(cost.detach())
             self._last = numbers, torch.stack(costs).sum(), torch.cat(gradients)
         return self._last[1:]
