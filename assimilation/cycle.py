@@ -120,7 +120,7 @@ def _along_tracks(
         return analysis
     coverages = wind_coverages(others, errors, method.speed_covariance) + ([term.coverage()] if term else [])
     share = ExplainedShare(coverages, method.speed_covariance, method.grid)
-    return _with_stated_errors(analysis, method, errors, screened, share)
+    return _with_stated_errors(analysis, method, errors.as_stated(), screened, share)
 
 
 def _with_stated_errors(

@@ -11,6 +11,7 @@ import typer
 
 from .. import __version__
 from ..core.exceptions import InputError
+from ..core.memory import keep_freed_memory
 from . import commands
 from .globs import repeat_file_options
 from .help_pages import use_plain_help
@@ -53,6 +54,7 @@ class _Messages(logging.Handler):
 def program() -> None:
     """`main` in a process of its own, spared the seconds of collecting garbage among imported objects."""
     gc.set_threshold(100_000)
+    keep_freed_memory()
     try:
         main()
     finally:

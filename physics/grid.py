@@ -75,6 +75,10 @@ class Grid:
 
     def stencil(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The four nodes around each point and their bilinear weights, both (..., 4); NaN weights outside."""
+        nodes, weights = self._corners(latitude, longitude)
+        return np.stack(nodes, axis=-1), np.stack(weights, axis=-1)
+
+    def _corners(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
         row, column = self.locate(latitude, longitude)
         last_column = self.columns if self.periodic else self.columns - 1
         inside = (row >= -_SLACK) & (row <= self.rows - 1 + _SLACK) & (column <= last_column + _SLACK)
@@ -85,9 +89,11 @@ class Grid:
         base, right = low * self.columns, (left + 1) % self.columns
         nodes = [base + left, base + right, base + self.columns + left, base + self.columns + right]
         weights = [(1 - up) * (1 - across), (1 - up) * across, up * (1 - across), up * across]
-        return np.stack(nodes, axis=-1), np.stack(weights, axis=-1)
+        return nodes, weights
 
     def interpolate(self, field: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """Bilinear values of a field (..., rows, columns) at points; NaN outside the grid."""
-        nodes, weights = self.stencil(latitude, longitude)
-        return (field.reshape(*field.shape[:-2], -1)[..., nodes] * weights).sum(axis=-1)
+        flat = field.reshape(*field.shape[:-2], -1)
+        corners = zip(*self._corners(latitude, longitude), strict=True)
+        first, second, third, fourth = (flat.take(nodes, axis=-1) * weights for nodes, weights in corners)
+        return first + second + third + fourth

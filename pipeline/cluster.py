@@ -11,11 +11,11 @@ import numpy as np
 from distributed import Client, Future
 
 from ..core.exceptions import InputError
+from ..core.memory import keep_freed_memory
 from .cycle_output import Figures
 from .execution import Job, Report
 from .stream import CycleStream
 from .stretches import Stretches
-from .workers import keep_freed_memory
 
 _POLL_SECONDS = 1  # for workers that have joined
 _CONNECT_SECONDS = 20

@@ -143,7 +143,7 @@ def _joined(analyses: list[Analysis]) -> Analysis:
 def _mean_errors(flow: FlowDependentErrors, analysis: Analysis, method: Method) -> FlowDependentErrors:
     """Those of the centre's background, at the size that the slots found on average."""
     found, scale = analysis.diagnostics, method.settings.background_error.scale or 1.0
-    return flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0))
+    return flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0)).as_stated()
 
 
 def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:

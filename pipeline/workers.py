@@ -8,7 +8,6 @@ import logging
 import multiprocessing
 import os
 import pickle
-import platform
 import signal
 import sys
 from collections import Counter
@@ -20,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..assimilation.method import Method
+from ..core.memory import keep_freed_memory
 from .execution import Job, Report
 from .stream import CycleStream
 from .stretches import Stretches
@@ -28,7 +28,6 @@ _FORKS = sys.platform == "linux"
 _ATTEMPTS = 2  # at a cycle whose worker dies
 _EXIT_SECONDS = 5
 _SET_PARENT_DEATH_SIGNAL = 1  # an option of Linux's prctl
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # options of glibc's mallopt
 
 
 def run_on_workers(
@@ -94,9 +93,8 @@ class _Worker:
 
 
 def _serve(pipe: Connection, pickled_job: bytes, method: Method | None, parent: int) -> None:
-    signal.signal(
-        signal.SIGINT, signal.SIG_IGN
-    )  # The parent ends its workers, without a traceback from each.
+    # The parent ends its workers, without a traceback from each.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     if _FORKS:
         _leave_parent(parent)
     keep_freed_memory()
@@ -115,13 +113,3 @@ def _leave_parent(parent: int) -> None:
     ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() != parent:
         os._exit(1)
-
-
-def keep_freed_memory() -> None:
-    """Let this worker use its freed arrays again.
-
-    Otherwise glibc hands them back to the system, and every cycle faults them in again.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        for option, megabytes in ((_TRIM_THRESHOLD, 256), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):
-            ctypes.CDLL(None).mallopt(option, megabytes * 2**20)

@@ -99,11 +99,16 @@ class FlowDependentErrors:
     def rescaled(self, scale: float, growth_scale: float = 1.0) -> Self:
         """A copy with this scale, and with the growth changed as `rescaled_factor` says."""
         errors = copy(self)
-        if scale != self.scale or growth_scale != 1:
+        if (scale, growth_scale) != (self.scale, self._growth_scale):
             errors._resize(self.growth, scale, growth_scale)
         return errors
 
+    def as_stated(self) -> Self:
+        """Those that stated errors start from. A lesser growth makes the analysis cautious, and is no promise."""
+        return self.rescaled(self.scale) if self._growth_scale < 1 else self
+
     def _resize(self, growth: float, scale: float, growth_scale: float = 1.0) -> None:
+        self._growth_scale = growth_scale
         self.growth, self.scale, self._varies = (
             float(growth),
             float(scale),

@@ -9,7 +9,7 @@ from ...physics.slope_law import KATZBERG
 from .pictures import Values, factor_figure, law_figure, misfit_figure, offset_figure
 from .results import FittedCalibration
 from .scales import SMOOTHING_KM
-from .selection import SIGNIFICANT, Selection
+from .selection import Selection
 from .tracks import FOLDS, Tracks
 from .unknowns import NEPERS_PER_DECIBEL, PARTS
 
@@ -57,16 +57,17 @@ def _held_out(page: Report, fitted: FittedCalibration, tracks: Tracks, selection
     page.heading("Held-out tracks")
     page.paragraph(
         f"Whole tracks go into {FOLDS} folds by longitude, and each fold is scored by a fit to the "
-        f"others. A part is kept if it raises their likelihood by {SIGNIFICANT} standard errors over those "
-        "kept above it. The kept parts are then fitted to all tracks."
+        "others. A part is kept if it raises their likelihood, over that of the parts kept above it, by more "
+        "than chance would. The kept parts are then fitted to all tracks."
     )
     page.table(
-        ("Part", "Gain in log likelihood", "Standard error", "Kept"),
+        ("Part", "Gain in log likelihood", "Standard error", "Needed", "Kept"),
         [
             (
                 PARTS[each.part],
                 f"{each.gain:+,.1f}",
                 f"{each.standard_error:,.1f}",
+                f"{each.needed:,.1f}",
                 "yes" if each.kept else "no",
             )
             for each in fitted.verdicts

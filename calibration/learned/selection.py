@@ -14,7 +14,9 @@ from .tracks import FOLDS, Tracks
 from .training import estimate
 from .unknowns import PARTS, Unknowns
 
-SIGNIFICANT = 1.7  # standard errors; chance alone gives that much one time in twenty at most
+_SIGNIFICANT = 1.7  # standard errors; chance alone gives that much one time in twenty at most
+# Offsets are some fifty numbers. Where there are none to find, fitting them loses several standard errors.
+_SIGNIFICANT_OFFSETS = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,13 @@ class Verdict:
     standard_error: float
 
     @property
+    def needed(self) -> float:
+        """The gain above which the part is kept."""
+        return (_SIGNIFICANT_OFFSETS if self.part == "offsets" else _SIGNIFICANT) * self.standard_error
+
+    @property
     def kept(self) -> bool:
-        return self.gain > SIGNIFICANT * self.standard_error
+        return self.gain > self.needed
 
 
 class HeldOut(NamedTuple):

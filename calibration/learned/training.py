@@ -1,5 +1,6 @@
 """The most probable unknowns for some stretches of track, found with Lightning."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from .unknowns import Unknowns
 
 _MOST_EPOCHS, _STEPS_IN_EPOCH = 20, 12
 _THINNING = 4
-_CONVERGED = 0.3  # of log likelihood that a Newton step could still gain: under one standard error in all
+_CONVERGED = 0.3  # of log likelihood that is still to be gained: under one standard error in all
 
 
 class Estimate(NamedTuple):
@@ -39,6 +40,7 @@ class CalibrationTraining(lightning.LightningModule):
         self.estimate = Estimate(start * unknowns.free(parts), self._free, False)
         self.step = nn.Parameter(torch.zeros(self._free.shape[1], dtype=torch.float64))
         self._last: tuple[Tensor, Tensor, Tensor] | None = None
+        self._reached = math.inf  # the cost after the last epoch
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.LBFGS(
@@ -53,11 +55,14 @@ class CalibrationTraining(lightning.LightningModule):
 
     def training_step(self, _: int) -> None:
         start = self.estimate.numbers
-        gradients = self._costs(start)[1]
+        cost, gradients = self._costs(start)
         scores = gradients @ self._free
         information = scores.T @ scores + torch.eye(scores.shape[1])
         root = self._free @ torch.linalg.inv(torch.linalg.cholesky(information)).T
-        converged = bool(((gradients.sum(dim=0) + start) @ root).square().sum() / 2 < _CONVERGED)
+        promised = float(((gradients.sum(dim=0) + start) @ root).square().sum() / 2)
+        # The law is tabulated, so at its kinks the gradient can promise what no step gains.
+        before, self._reached = self._reached, float(cost + start.square().sum() / 2)
+        converged = min(promised, before - self._reached) < _CONVERGED
         self.estimate, self.trainer.should_stop = Estimate(start, root, converged), converged
         if converged:
             return

@@ -122,7 +122,9 @@ def _deflated(chunk: np.ndarray) -> bytes:
     The low bytes of a float are noise, on which compression would spend most of its time for nothing. Those
     go into stored blocks.
     """
-    planes = np.ascontiguousarray(chunk.view(np.uint8).reshape(-1, chunk.itemsize).T)
+    planes, words = np.empty((chunk.itemsize, len(chunk)), np.uint8), chunk.view(f"<u{chunk.itemsize}")
+    for number, plane in enumerate(planes):  # Shifts vectorise, and a transposition of bytes does not.
+        np.right_shift(words, 8 * number, out=plane, casting="unsafe")
     noisy = next((number for number, plane in enumerate(planes) if _is_compressible(plane)), len(planes))
     shuffled, cut = planes.reshape(-1).data, noisy * len(chunk)
     parts: list[Any] = [_ZLIB_HEADER]

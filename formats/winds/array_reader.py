@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ...core.exceptions import InputError
 from .mesh import Mesh
@@ -18,13 +17,16 @@ from .stores import Store, Variable, dataset_store, open_stores, zarr_stores
 from .units import Conversion
 
 # A compressed chunk that spans many times is inflated whole to read any of them, so neighbours are kept.
+if TYPE_CHECKING:
+    import xarray as xr
+
 READ_AHEAD_BYTES = 128 * 2**20
 
 
 class FieldLayout(NamedTuple):
     """What all the fields of one variable share."""
 
-    origin: Origin | xr.Dataset
+    origin: "Origin | xr.Dataset"
     group: str
     label: str
     variable: str

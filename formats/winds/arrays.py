@@ -4,15 +4,15 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from ...core.exceptions import InputError
 from .array_reader import ArrayReader, FieldLayout, field_size, mesh_at
 from .cell_methods import sampling_of
 from .identify import RELEASE_SUFFIX, find_variables, is_wrf, level_index, turn_to_source
+from .labelled import Labelled
 from .mesh import require_size
 from .orientation import Axes, along_x, came_from_turned_grid, wind_axes
 from .positions import Positions, find_positions
@@ -21,6 +21,9 @@ from .records import Origin, Scan, Series, release_of
 from .stores import Store, Variable
 from .units import Conversion
 from .valid_times import ValidTimes, find_times
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _ENSEMBLE_NAMES = ("number", "member", "realization", "ens", "ensemble", "ensemble_member")
 
@@ -32,7 +35,7 @@ class ArrayScanner:
         self._scan = scan
         self._kept: dict[str, Any] = {}
 
-    def add(self, store: Store, origin: Origin | xr.Dataset) -> None:
+    def add(self, store: Store, origin: "Origin | xr.Dataset") -> None:
         fields = (variable.name for variable in store.own if len(variable.dims) > 1)
         self._scan.names.update(dict.fromkeys(f"{store.group}/{name}".lstrip("/") for name in fields))
         for quantity in self._scan.quantities:
@@ -41,7 +44,7 @@ class ArrayScanner:
                     self._scan.remarks.append(f"{store.label}: {variable.name} {reason}")
 
     def _add_variable(
-        self, store: Store, origin: Origin | xr.Dataset, variable: Variable, quantity: Quantity
+        self, store: Store, origin: "Origin | xr.Dataset", variable: Variable, quantity: Quantity
     ) -> str | None:
         """Index a variable, or say why it is passed over."""
         if 0 in variable.shape:
@@ -52,7 +55,7 @@ class ArrayScanner:
             return objection
         if times is None:
             return "has no time; add a time coordinate with CF units"
-        time_dims = tuple(map(str, times.time.dims))
+        time_dims = times.time.dims
         positions = find_positions(store, variable, set(time_dims))
         if positions is None:
             return "is not on a grid with latitudes and longitudes; give a gridded field that has both"
@@ -93,8 +96,8 @@ class ArrayScanner:
         """One series for each ensemble member and release, or for each time if the grid moves."""
         variable = store.variables[layout.variable]
         time = times.time.values.astype("datetime64[ns]").ravel()
-        lead = np.maximum(times.lead.values.astype("timedelta64[ns]").ravel().astype(np.int64), 0)
-        every = ArrayReader(layout, chosen, times.time.shape, np.arange(time.size, dtype=np.int32))
+        lead = np.maximum(times.lead.astype("timedelta64[ns]").ravel().astype(np.int64), 0)
+        every = ArrayReader(layout, chosen, times.time.values.shape, np.arange(time.size, dtype=np.int32))
         usable = ~np.isnat(time)
         if "SIMULATION_START_DATE" in store.attrs and is_wrf(store):
             for row in np.flatnonzero(usable & (lead == 0)).tolist():
@@ -141,13 +144,13 @@ def _labels(
         (other for other in store.beside(variable) if other.name in names and len(other.dims) < 2), None
     )
     if found is None:
-        return np.zeros(times.time.size, int)
+        return np.zeros(times.time.values.size, int)
     distinct, which = np.unique(found.stored().astype(str), return_inverse=True)
-    labels = xr.Variable(
+    labels = Labelled(
         found.dims, np.array([meaning(text) for text in distinct])[which].reshape(found.shape)
     )
-    labels = labels.isel({dim: at.get(dim, 0) for dim in found.dims if dim not in times.time.dims})
-    return labels.set_dims(times.time.sizes).transpose(*times.time.dims).values.ravel()
+    labels = labels.at({dim: at.get(dim, 0) for dim in found.dims if dim not in times.time.dims})
+    return labels.spread(times.time.sizes).ravel()
 
 
 def _member_of(label: object) -> int:

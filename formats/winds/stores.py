@@ -7,16 +7,18 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ...core.exceptions import InputError
 from ..files.containers import Member, damaged, groups_of, reading_member
 from ..files.inputs import values_of
 from ..files.packing import unpack
 from .mesh import require_size
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Index = tuple[int | slice, ...]
 
@@ -129,7 +131,7 @@ class Store(NamedTuple):
         ]
 
 
-def dataset_store(dataset: xr.Dataset, label: str, group: str = "") -> Store:
+def dataset_store(dataset: "xr.Dataset", label: str, group: str = "") -> Store:
     variables: dict[str, Variable] = {
         str(name): _XarrayVariable(str(name), tuple(map(str, variable.dims)), variable, label)
         for name, variable in dataset.variables.items()
@@ -158,6 +160,8 @@ def open_stores(member: Member) -> Iterator[dict[str, Store]]:
 
 def zarr_stores(member: Member) -> dict[str, Store]:
     """As `open_stores`. A Zarr store holds nothing open, so these can be kept."""
+    import xarray as xr
+
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*consolidated metadata")

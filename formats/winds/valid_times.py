@@ -5,10 +5,10 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ...core.exceptions import InputError
 from ..files.time_units import decode_times, is_time_units, unit_seconds
+from .labelled import Labelled
 from .stores import Store, Variable
 
 MAX_TIMES = 2_000_000
@@ -21,8 +21,8 @@ _UNIT = "datetime64[s]"
 class ValidTimes(NamedTuple):
     """Both on the dimensions along which time runs. `time` is NaT where unwritten; `lead` 0 if unknown."""
 
-    time: xr.Variable
-    lead: xr.Variable
+    time: Labelled
+    lead: np.ndarray
     bounds: np.ndarray | None = None  # (*time.shape, 2): the period that each field stands for
 
     @property
@@ -36,7 +36,7 @@ class ValidTimes(NamedTuple):
         if self.bounds is None:
             return self
         middle = self.bounds[..., 0] + (self.bounds[..., 1] - self.bounds[..., 0]) // 2
-        return self._replace(time=self.time.copy(data=middle))
+        return self._replace(time=Labelled(self.time.dims, np.asarray(middle)))
 
 
 def find_times(store: Store, variable: Variable) -> ValidTimes | None:
@@ -65,19 +65,19 @@ def find_times(store: Store, variable: Variable) -> ValidTimes | None:
         return None
     if lead is None or not set(lead.dims) <= set(time.dims):
         lead = time - (began if began is not None and set(began.dims) <= set(time.dims) else time)
-    return ValidTimes(time, lead.set_dims(time.sizes).transpose(*time.dims), _bounds(store, valid, time))
+    return ValidTimes(time, lead.spread(time.sizes), _bounds(store, valid, time))
 
 
-def _bounds(store: Store, clock: Variable | None, time: xr.Variable) -> np.ndarray | None:
+def _bounds(store: Store, clock: Variable | None, time: Labelled) -> np.ndarray | None:
     bounds = clock and store.variables.get(clock.text("bounds") or clock.text("climatology"))
-    if not clock or not bounds or math.prod(bounds.shape) != 2 * time.size:
+    if not clock or not bounds or math.prod(bounds.shape) != 2 * time.values.size:
         return None
     try:
         ends = _decoded(bounds, bounds if is_time_units(bounds.text("units")) else clock)
     except InputError:  # Only a mean needs them, and it then states no period.
         return None
     order = [bounds.dims.index(dim) for dim in time.dims if dim in bounds.dims]
-    return np.moveaxis(ends, order, range(len(order))).reshape(*time.shape, 2)
+    return np.moveaxis(ends, order, range(len(order))).reshape(*time.values.shape, 2)
 
 
 def _first(variables: list[Variable], name: str) -> Variable | None:
@@ -111,26 +111,26 @@ def _wrf_times(store: Store, variable: Variable) -> Variable | None:
     return times if times and (len(times.dims) < 2 or times.dims[0] in variable.dims) else None
 
 
-def _stated_start(store: Store, valid: Variable | None) -> xr.Variable | None:
+def _stated_start(store: Store, valid: Variable | None) -> Labelled | None:
     """The start that WRF or wgrib2 leaves in an attribute."""
     texts = [store.attrs.get("SIMULATION_START_DATE"), store.attrs.get("START_DATE")]
     texts.append(valid.text("reference_date").replace(".", "-") if valid else None)
     for text in texts:
         if match := re.match(r"[12]\d{3}-\d\d-\d\d[_ T]\d\d:\d\d:\d\d", str(text)):
             try:
-                return xr.Variable((), _from_text(np.array(match[0])))
+                return Labelled((), np.asarray(_from_text(np.array(match[0]))))
             except ValueError:
                 continue
     return None
 
 
-def _along(coordinate: Variable, values: np.ndarray, variable: Variable) -> xr.Variable:
+def _along(coordinate: Variable, values: np.ndarray, variable: Variable) -> Labelled:
     """Values on the dimensions that they share with `variable`."""
-    labelled = xr.Variable(coordinate.dims[: values.ndim], values)
-    return labelled.isel({dim: 0 for dim in labelled.dims if dim not in variable.dims})
+    labelled = Labelled(coordinate.dims[: values.ndim], np.asarray(values))
+    return labelled.at({dim: 0 for dim in labelled.dims if dim not in variable.dims})
 
 
-def _dates(clock: Variable, variable: Variable) -> xr.Variable:
+def _dates(clock: Variable, variable: Variable) -> Labelled:
     if math.prod(clock.shape[:1] if clock.name == "Times" else clock.shape) > MAX_TIMES:
         raise InputError(f"{clock.label} has more than the limit of {MAX_TIMES:,} times; cut out a period")
     return _along(clock, _decoded(clock, clock), variable)
@@ -190,7 +190,7 @@ def _seconds(numbers: np.ndarray) -> np.ndarray:
     return np.asarray(np.round(numbers)).astype("timedelta64[s]")
 
 
-def _durations(step: Variable, variable: Variable) -> xr.Variable:
+def _durations(step: Variable, variable: Variable) -> Labelled:
     stored = step.stored()
     if stored.dtype.kind == "m":
         return _along(step, stored.astype("timedelta64[s]"), variable)
