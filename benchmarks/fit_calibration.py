@@ -26,10 +26,12 @@ def power_law(speed):
     return 0.0095 * ((speed + 1) / 8) ** 0.9
 
 
-HIDDEN = {"realistic": True, "slope_law": power_law, "offsets": 0.6}
+HIDDEN = {"slope_law": power_law, "offsets": 0.6}
 CASES = {
     "error-in-truth": HIDDEN | {"error_in": "truth"},
     "error-in-background": HIDDEN | {"error_in": "background"},
+    "steady-tracks": HIDDEN | {"track_bias": 0.2},
+    "realistic": HIDDEN | {"realistic": True},
     "swell": {"swell": 0.3},
     "nothing": {},
 }

@@ -15,8 +15,6 @@ from .training import estimate
 from .unknowns import PARTS, Unknowns
 
 _SIGNIFICANT = 1.7  # standard errors; chance alone gives that much one time in twenty at most
-# Offsets are some fifty numbers. Where there are none to find, fitting them loses several standard errors.
-_SIGNIFICANT_OFFSETS = 0.5
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Verdict:
     @property
     def needed(self) -> float:
         """The gain above which the part is kept."""
-        return (_SIGNIFICANT_OFFSETS if self.part == "offsets" else _SIGNIFICANT) * self.standard_error
+        return _SIGNIFICANT * self.standard_error
 
     @property
     def kept(self) -> bool:
@@ -63,8 +61,10 @@ def select_parts(tracks: Tracks, unknowns: Unknowns, progress: Progress) -> Sele
             others = [batch for other in range(FOLDS) if other != fold for batch in tracks.folds[other]]
             trial.append(estimate(unknowns, [*fitted, part], others, start).numbers)
         if not scores:
+            plain = trial
             scores.append(_held_out(tracks, unknowns, [each * unknowns.free(()) for each in trial]))
-        score = _held_out(tracks, unknowns, trial)
+        # Fitted offsets make a track's own error look smaller than it will be on a track that they never saw.
+        score = _held_out(tracks, unknowns, list(map(unknowns.with_track_error, trial, plain)))
         gains = scores[-1].cost - score.cost
         verdicts.append(Verdict(part, float(gains.sum()), float(gains.std(ddof=1) * np.sqrt(len(gains)))))
         # The other parts are measured from the level, so it stays in the fit even if it is no gain itself.

@@ -99,6 +99,12 @@ class Unknowns:
         """Which numbers are fitted, if the calibration holds only these parts."""
         return torch.from_numpy(np.isin(self._parts, ["", *parts]))
 
+    def with_track_error(self, numbers: Tensor, other: Tensor) -> Tensor:
+        """The numbers, but with the size of a track's constant error from `other`."""
+        own, mixed = self._maps["track_error"][0], numbers.clone()
+        mixed[own] = other[own]
+        return mixed
+
     def __call__(self, numbers: Tensor) -> dict[str, Tensor]:
         """Among the values is "law": ln m at `SPEEDS`."""
         values = {name: numbers[..., own] @ root for name, (own, root, _) in self._maps.items()}

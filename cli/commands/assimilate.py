@@ -10,6 +10,16 @@ from ..options import INPUT, OUTPUT, RUNNING, option
 
 app = typer.Typer()
 
+# By their keys in the summary: a label, a format, and the values of a healthy run.
+_INNOVATIONS = {
+    "innovation_ratio": ("Size over expected size", ".2f", "0.7 to 1.2"),
+    "misfit": ("Misfit of the maps' shapes", ".2f", "0.6 to 1.5"),
+    "offset_db": ("Measured over modelled power, dB", "+.1f", "-2 to +2"),
+    "sea_state": ("Sea state error", ".0%", "5 to 15%"),
+    "calibration": ("Calibration error of a track", ".0%", "10 to 25%"),
+    "background_scale": ("Factor on the background's error", ".2f", "0.8 to 1.3"),
+}
+
 
 @app.command(epilog="Example: ddmvar assimilate l1/ --background era5.nc -o out --workers 4")
 def assimilate(
@@ -91,6 +101,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if summary["ddms"]:
         print_yields(summary["yields"])
         print_flags(summary.get("flags", {}))
+    if found := summary.get("innovations"):
+        cells = [(label, format(found[key], form), usual) for key, (label, form, usual) in _INNOVATIONS.items()]
+        print_table("Innovations (O-B)", ("", "Found", "Usual"), cells)
     rows = [
         ("Cycles already done", summary["resumed_cycles"]),
         *((f"Cycles redone: {why}", len(times)) for why, times in summary.get("redone", {}).items()),
