@@ -1,136 +1,154 @@
-"""Whole runs of `ddmvar assimilate` on simulated days, start-up and reading included.
+"""Whole runs of `ddmvar assimilate` on simulated DDMs at 2 Hz, start-up and reading included.
 
-    python benchmarks/month.py FOLDER
+    python benchmarks/month.py FOLDER [PART...]
 
-Scenes are simulated into FOLDER once (about 2 GB), and used again if they are there.
+Scenes are simulated into FOLDER once (about 4 GB), and used again if they are there. Runs that are compared
+take turns, and the least time of each counts.
 """
 
 import argparse
 import contextlib
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import psutil
 
 import ddmvar
 
 START = np.datetime64("2021-01-21T00:00")
-MINUTES = 960
-PAPER_MINUTES = 80
-SPARSE_MINUTES = 2880
+REPEATS = 3
+DDMVAR = (sys.executable, "-m", "ddmvar")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Timing:
     seconds: float
-    ddms: int
-    cycles: int
-    megabytes: float  # the peak of the largest process, sampled twice a second
-    folder: Path
+    megabytes: float = 0.0  # the peak of the largest process, sampled ten times a second
 
 
-def after(minutes: int) -> str:
+def after(minutes):
     return str(START + np.timedelta64(minutes, "m"))
 
 
-def simulated(folder: Path, minutes: int, *options: str) -> Path:
+def simulated(folder, minutes, **options):
     if not (folder / "truth.nc").exists():
-        command = ["simulate", "-o", str(folder), "--start", after(0), "--end", after(minutes), *options]
-        subprocess.run([sys.executable, "-m", "ddmvar", *command], check=True, stdout=subprocess.DEVNULL)
+        ddmvar.simulate(folder, start=START, end=after(minutes), realistic=True, **options)
     return folder
 
 
-def peak_memory(process: psutil.Popen) -> float:
-    """Wait for a process to end. Gives the most megabytes that it or one of its workers was seen to hold."""
-    peak = 0
+def timed(*command, **environment):
+    began, peak = time.perf_counter(), 0
+    quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+    process = psutil.Popen(list(map(str, command)), env=os.environ | environment, **quiet)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
-            peak = max(
-                peak, *(each.memory_info().rss for each in (process, *process.children(recursive=True)))
-            )
-            process.wait(0.5)
-    return peak / 2**20
-
-
-def timed(label: str, scene: Path, *options: str, minutes: int = MINUTES) -> Timing:
-    output = scene.parent / "runs" / label.replace(", ", "-").replace(" ", "-")
-    inputs = [str(scene / "cyg*.nc"), "--background", str(scene / "background.nc"), "--end", after(minutes)]
-    command = [
-        sys.executable,
-        "-m",
-        "ddmvar",
-        "assimilate",
-        *inputs,
-        "-o",
-        str(output),
-        "--overwrite",
-        *options,
-    ]
-    began = time.perf_counter()
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    megabytes = peak_memory(process)
-    seconds = time.perf_counter() - began
+            peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
+        with contextlib.suppress(psutil.TimeoutExpired):
+            process.wait(0.1)
     if process.wait():
-        raise SystemExit(f"this failed: {' '.join(command)}")
-    summary = json.loads((output / "summary.json").read_text())
-    timing = Timing(seconds, summary["assimilated"], summary["cycles"], megabytes, output)
-    print(
-        f"{label:36}{timing.ddms:>10,}{seconds:>9.1f}{timing.ddms / seconds:>10,.0f}{megabytes:>8,.0f}",
-        flush=True,
-    )
-    return timing
+        raise SystemExit(f"this failed: {' '.join(map(str, command))}")
+    return Timing(time.perf_counter() - began, peak / 2**20)
 
 
-def speed_difference(first: Timing, second: Timing) -> np.ndarray:
-    a, b = (ddmvar.open_run(timing.folder).tracks for timing in (first, second))
-    return (a.analysis_speed - b.analysis_speed).values[a.qc.values == 0]
+def output_of(scene, options):
+    return scene.parent / "runs" / "".join([scene.name, *options.split()]).replace(":", "")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+def analysis(scene, options, **environment):
+    inputs = scene / "cyg*.nc", "--background", scene / "background.nc"
+    output = "-o", output_of(scene, options), "--overwrite"
+    return timed(*DDMVAR, "assimilate", *inputs, *output, *options.split(), **environment)
+
+
+def reading(scene):
+    began = time.perf_counter()
+    for path in scene.glob("cyg*.nc"):
+        with netCDF4.Dataset(path) as file:
+            file["power_analog"][:]
+    return Timing(time.perf_counter() - began)
+
+
+def in_turns(scene, *runs, repeats=REPEATS):
+    """The least seconds of each run, given as its options or as a function of the scene."""
+    rounds = [
+        [run(scene) if callable(run) else analysis(scene, run) for run in runs] for _ in range(repeats)
+    ]
+    least = list(map(min, zip(*rounds, strict=True)))
+    for run, timing in zip(runs, least, strict=True):
+        if callable(run):
+            print(f"  {run.__name__:68}{timing.seconds:7.1f} s")
+        else:
+            used = json.loads((output_of(scene, run) / "summary.json").read_text())["assimilated"]
+            print(f"  {run or 'defaults':68}{timing.seconds:7.1f} s{timing.megabytes:7,.0f} MB{used:11,} DDMs")
+    return [timing.seconds for timing in least]
+
+
+def speed_difference(scene, *options):
+    first, second = (ddmvar.open_run(output_of(scene, each)).tracks for each in options)
+    return (first.analysis_speed - second.analysis_speed).values[first.qc.values == 0]
+
+
+def hours(folder):
+    """Four hours against the time to read them, with grids, and on two workers."""
+    scene, bare, two = simulated(folder / "hours", 240, rate=2), "--no-grids", "--no-grids --workers 2"
+    read, one, grids, both, silent = in_turns(scene, reading, bare, "", two, f"{bare} --no-stated-errors")
+    print(f"  One worker takes {one / read:.2f} times the reading. Grids add {grids / one - 1:.0%},")
+    print(f"  and stated errors {one / silent - 1:.0%}. Two workers are {one / both:.2f} times as fast,")
+    print(f"  and their winds differ by at most {np.abs(speed_difference(scene, bare, two)).max():.1e} m/s.")
+
+
+def operators(folder):
+    """The physics against the emulator in each preset."""
+    scene = simulated(folder / "hours", 240, rate=2)
+    for preset, minutes in (("default", 240), ("joint", 60), ("paper", 20)):
+        common = f"--no-grids --preset {preset} --end {after(minutes)} --operator"
+        runs = f"{common} physics", f"{common} emulator"
+        physics, emulator = in_turns(scene, *runs)
+        apart = np.sqrt(np.mean(speed_difference(scene, *runs) ** 2))
+        print(f"  {preset}: the emulator is {physics / emulator:.2f} times as fast; {apart:.4f} m/s RMS apart")
+
+
+def day(folder):
+    """One whole day, and 30 of them."""
+    runs = "--no-grids", "--no-grids --workers 2", "--workers 2", "--cycle 6h --workers 2"
+    one, two, *_ = in_turns(simulated(folder / "day", 1440, rate=2), *runs, repeats=1)
+    print(f"  Two workers are {one / two:.2f} times as fast, and would take {two / 2:.0f} minutes for 30 days.")
+
+
+def first(folder):
+    """The first run after installing, against importing the large libraries."""
+    scene = simulated(folder / "small", 40, region=(15, 27, 158, 172))
+
+    def importing(_):
+        return timed(sys.executable, "-c", "import numba, torch, xarray")
+
+    def compiling(scene):
+        with tempfile.TemporaryDirectory() as cache:
+            return analysis(scene, "", NUMBA_CACHE_DIR=cache)
+
+    imports, cold, _ = in_turns(scene, importing, compiling, "")
+    print(f"  The first run takes {cold / imports:.1f} times the imports.")
+
+
+def main():
+    parts = {part.__name__: part for part in (hours, operators, day, first)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
-    full = simulated(folder / "full", MINUTES)
-    sparse = simulated(
-        folder / "sparse", SPARSE_MINUTES, "--spacecraft", "1", "--channels", "1", "--track-fraction", "0.75"
-    )
-    bare, two, physics, paper = (
-        "--no-grids",
-        ("--workers", "2"),
-        ("--operator", "physics"),
-        ("--preset", "paper"),
-    )
-
-    print(f"{'Run':36}{'DDMs':>10}{'Seconds':>9}{'DDMs/s':>10}{'MB':>8}")
-    timed("warm-up, compiles if needed", full, bare, minutes=20)
-    timed("warm-up, paper", sparse, bare, *paper, minutes=120)
-    emulator = timed("emulator, 2 workers", full, bare, *two)
-    reference = timed("physics, 2 workers", full, bare, *two, *physics)
-    alone = timed("emulator, 1 worker", full, bare)
-    short = timed("emulator, 1 worker, 4 cycles", full, bare, minutes=80)
-    tenfold = timed("emulator, 1 worker, 40 cycles", full, bare, minutes=800)
-    timed("emulator, 2 workers, grids", full, *two)
-    timed("paper, emulator, 2 workers", full, bare, *two, *paper, minutes=PAPER_MINUTES)
-    timed("paper, physics, 2 workers", full, bare, *two, *paper, *physics, minutes=PAPER_MINUTES)
-    thin = timed("sparse, emulator, 1 worker", sparse, bare, minutes=SPARSE_MINUTES)
-
-    difference = speed_difference(emulator, reference)
-    print(
-        f"\nEmulator over physics: {reference.seconds / emulator.seconds:.2f} times as fast; winds differ by"
-    )
-    print(f"  {np.sqrt(np.mean(difference**2)):.4f} m/s RMS and {np.abs(difference).max():.2f} m/s at most")
-    print(f"Two workers against one: {alone.seconds / emulator.seconds:.2f} times as fast; winds differ by")
-    print(f"  {np.abs(speed_difference(emulator, alone)).max():.1e} m/s at most")
-    print(f"Ten times the period: {tenfold.seconds / short.seconds:.2f} times as long,")
-    print(f"  {tenfold.megabytes / short.megabytes:.2f} times the memory")
-    print(f"A cycle of {thin.ddms / thin.cycles:.0f} DDMs: {thin.seconds / thin.cycles:.3f} s with start-up")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    for name in arguments.parts or parts:
+        print(parts[name].__doc__, flush=True)
+        parts[name](arguments.folder.absolute())
 
 
 if __name__ == "__main__":
