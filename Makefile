@@ -2,14 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := cli api calibration evaluation pipeline scatterometer training assimilation emulator formats physics core
 
-.PHONY: setup demo test lint clean
+.PHONY: setup demo test docs lint clean
 setup: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	@echo "Making a Python environment in .venv"
 	$(PYTHON) -m venv .venv
 	@echo "Installing ddmvar and its libraries. PyTorch is large, so the first time takes some minutes."
-	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[test,lint]"
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[test,lint,docs]"
 	touch $@
 
 demo: setup
@@ -18,6 +18,9 @@ demo: setup
 
 test: setup
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+docs: setup
+	$(BIN)/sphinx-build --builder html --fail-on-warning --keep-going --fresh-env --doctree-dir build/doctrees docs site
 
 # mypy and import-linter name a package after its folder, so they read a copy that is called ddmvar.
 lint: setup
@@ -29,5 +32,4 @@ lint: setup
 	PYTHONPATH=build/lint $(BIN)/lint-imports --no-cache
 
 clean:
-	find $(FOLDERS) -name __pycache__ -prune -exec rm -rf {} +
-	rm -rf build
+	rm -rf build site

@@ -1,4 +1,4 @@
-"""Pictures of DDMs, tracks, error covariances, analyses and their scores."""
+"""Pictures of DDMs, Jacobians, tracks, error covariances, calibrations, analyses and their scores."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 from ..core.progress import Progress, silent
 from ..core.regions import RegionLike, parse_region
 from ..core.times import TimeLike, parse_time
+from ..evaluation.comparison.figures import case_figure
+from ..evaluation.plots.calibrations import calibration_figure
 from ..evaluation.plots.canvas import picture_path, save_figure
 from ..evaluation.plots.ddm_finder import DdmFinder
-from ..evaluation.plots.ddms import covariance_figure, ddm_figure, track_figure
+from ..evaluation.plots.ddms import covariance_figure, ddm_figure, jacobian_figure, track_figure
 from ..evaluation.plots.stored_runs import draw_map, draw_scatter, draw_storm
 from ..evaluation.plots.storm_track import parse_position
 from ..evaluation.verification.references import open_reference
@@ -20,6 +22,7 @@ from ..formats.files.inputs import PathLike, Sources
 from ..formats.products.run import Run
 from ..formats.winds.source import open_winds
 from ..pipeline.configuration import SettingsLike, load_settings
+from ..pipeline.operators import make_emulator
 
 
 class plot:
@@ -43,6 +46,50 @@ class plot:
         path = picture_path(output)
         view, _, _ = DdmFinder(level1, background, load_settings(settings, **changes)).ddm(sample, channel)
         return save_figure(ddm_figure(view), path)
+
+    @staticmethod
+    def jacobian(
+        level1: PathLike | xr.Dataset,
+        background: Sources,
+        output: PathLike | None = None,
+        *,
+        sample: int | None = None,
+        channel: int | None = None,
+        settings: SettingsLike = None,
+        **changes: Any,
+    ) -> Figure:
+        """A modelled DDM, and the derivatives of three of its bins to the wind speed around it."""
+        path = picture_path(output)
+        finder = DdmFinder(level1, background, load_settings(settings, **changes))
+        return save_figure(jacobian_figure(*finder.jacobian(sample, channel)), path)
+
+    @staticmethod
+    def operators(
+        level1: PathLike | xr.Dataset,
+        background: Sources,
+        output: PathLike | None = None,
+        *,
+        sample: int | None = None,
+        channel: int | None = None,
+        settings: SettingsLike = None,
+        **changes: Any,
+    ) -> Figure:
+        """One DDM and its Jacobian by the physics and by the emulator, with their differences."""
+        path, chosen = picture_path(output), load_settings(settings, **changes)
+        emulator = make_emulator(chosen)
+        view, case = DdmFinder(level1, background, chosen).case(sample, channel, emulator.antenna)
+        return save_figure(case_figure(emulator, case, view.title, simulated=view.simulated), path)
+
+    @staticmethod
+    def calibration(
+        file: PathLike, output: PathLike | None = None, *, compared: PathLike | None = None
+    ) -> Figure:
+        """The slope law and the receivers' offsets in a file from `fit_calibration`.
+
+        compared: another such file to draw beside it, or the `true_calibration.nc` of a simulated scene.
+        """
+        path = picture_path(output)
+        return save_figure(calibration_figure(file, compared), path)
 
     @staticmethod
     def track(

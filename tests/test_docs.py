@@ -1,19 +1,22 @@
 """Every `python` and `sh` block of the README and the docs runs, in order, beside a small scene."""
 
 import contextlib
+import json
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import tomllib
 from glob import glob
 from pathlib import Path
 
 import pytest
 
 import ddmvar
-from ddmvar.assimilation.settings import Settings
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, languages):
@@ -73,10 +76,30 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_every_setting_and_public_name_is_documented():
-    settings, api = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("settings.md", "api.md"))
-    for key, value in Settings().model_dump().items():
-        for name in value if isinstance(value, dict) else [key]:
-            assert f"`{name}`" in settings
+@pytest.mark.parametrize("shell", ["bash", "zsh"])
+def test_the_download_commands_parse(shell):
+    if not shutil.which(shell):
+        pytest.skip(f"{shell} is not installed")
+    scripts = [text for page in PAGES for _, text in blocks(page, "bash")]
+    assert scripts and all(subprocess.run([shell, "-n"], input=text, text=True).returncode == 0 for text in scripts)
+
+
+def test_what_is_made_from_the_code_is_up_to_date():
+    """`python tools/update_manual.py` mends it."""
+    tables = runpy.run_path(str(ROOT / "tools/update_manual.py"))["settings_tables"]()
+    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(tables) and "| None |" not in tables
+    cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    assert code == [text.rstrip() for _, text in blocks(ROOT / "docs/tutorial.md", "python")]
+
+
+def test_every_public_name_is_documented():
+    api = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name in ddmvar.__all__:
         assert f"`{name}" in api and getattr(ddmvar, name).__doc__
+
+
+def test_the_version_is_the_same_everywhere():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert project["version"] == ddmvar.__version__
+    assert f"\nversion: {ddmvar.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -14,7 +14,7 @@ plot = typer.Typer(no_args_is_help=True)
 app.add_typer(
     plot,
     name="plot",
-    help="Draw DDMs, tracks, error covariances, maps, storms and scatter plots.",
+    help="Draw DDMs, Jacobians, tracks, errors, calibrations, maps, storms and scores.",
     epilog="Example: ddmvar plot map out -o map.png",
 )
 
@@ -50,6 +50,49 @@ def ddm(
     """A measured DDM beside its model, with the informative bins."""
     chosen = {"settings": config, "operator": operator, "preset": preset, "calibration": calibration}
     _calls().ddm(level1, background or [], output, sample=sample, channel=channel, **chosen)
+    typer.echo(f"Wrote {output}")
+
+
+@plot.command(epilog="Example: ddmvar plot jacobian cyg01.nc --background era5.nc -o jacobian.png")
+def jacobian(
+    level1: options.OneLevel1,
+    output: _Picture,
+    background: options.Background = None,
+    sample: _Sample = None,
+    channel: _Channel = None,
+    operator: options.Operator = None,
+    config: options.Config = None,
+    calibration: options.Calibration = None,
+) -> None:
+    """A modelled DDM, and where three of its bins feel the wind."""
+    chosen = {"settings": config, "operator": operator, "calibration": calibration}
+    _calls().jacobian(level1, background or [], output, sample=sample, channel=channel, **chosen)
+    typer.echo(f"Wrote {output}")
+
+
+@plot.command(epilog="Example: ddmvar plot operators cyg01.nc --background era5.nc -o operators.png")
+def operators(
+    level1: options.OneLevel1,
+    output: _Picture,
+    background: options.Background = None,
+    sample: _Sample = None,
+    channel: _Channel = None,
+    model: options.Model = None,
+    config: options.Config = None,
+) -> None:
+    """One DDM and its Jacobian by the physics and by the emulator."""
+    _calls().operators(level1, background or [], output, sample=sample, channel=channel, settings=config, model=model)
+    typer.echo(f"Wrote {output}")
+
+
+@plot.command("calibration", epilog="Example: ddmvar plot calibration calibration.nc -o law.png")
+def learned_law(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="From `ddmvar fit calibration`.")],
+    output: _Picture,
+    compared: Annotated[Path | None, option(INPUT, "FILE", "Another calibration to draw beside it.")] = None,
+) -> None:
+    """A learned slope law against Katzberg's, and the receivers' offsets."""
+    _calls().calibration(file, output, compared=compared)
     typer.echo(f"Wrote {output}")
 
 

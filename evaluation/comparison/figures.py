@@ -19,10 +19,10 @@ _CLOSE_UP = 6.0  # degrees to either side
 _TITLES = ("Physics", "Emulator", "Emulator minus physics")
 
 
-def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
+def case_figure(operator: EmulatorOperator, case: Cases, title: str = "", *, simulated: bool = False) -> Figure:
     """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
     truth, emulated = Pairs.from_physics(case, operator.physics), without_fallback(operator, case)[0]
-    figure = new_figure(11.5, 8.6, laid_out=False)
+    figure = new_figure(11.5, 8.6 + 0.6 * bool(title), title, simulated=simulated, laid_out=False)
     shape, nodes = (case.footprints.boxes["rows"][0], -1), case.nodes
     places = nodes.east.reshape(shape), nodes.north.reshape(shape)
     wind = place_axes(figure, 0.8, 6.2, 2.4, 2.1)
@@ -36,9 +36,9 @@ def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
     panels = [place_axes(figure, left, 6.2, 2.2, 2.1) for left in (4.2, 6.6, 9.0)]
     bars = place_axes(figure, 4.2, 5.55, 4.3, 0.1), place_axes(figure, 9.0, 5.55, 2.2, 0.1)
     _side_by_side(panels, bars, bins, truth.power[0] / peak, emulated.power[0] / peak, "% of the peak")
-    for axes, title in zip(panels, _TITLES, strict=True):
+    for axes, heading in zip(panels, _TITLES, strict=True):
         axes.set(xlabel="Doppler bin", xticks=bins[0][::2], yticks=bins[1][::4] if axes is panels[0] else [])
-        axes.set_title(title, y=1)
+        axes.set_title(heading, y=1)
         axes.invert_yaxis()
     panels[0].set_ylabel("Delay bin")
 
@@ -50,10 +50,10 @@ def case_figure(operator: EmulatorOperator, case: Cases) -> Figure:
         panels = [place_axes(figure, left, bottom, 2.6, 1.85) for left in (0.8, 3.6, 7.6)]
         bars = place_axes(figure, 6.3, bottom, 0.1, 1.85), place_axes(figure, 10.3, bottom, 0.1, 1.85)
         _side_by_side(panels, bars, places, physics, emulator, f"% of the peak per {SPEED_UNIT}", signed=True)
-        for axes, title in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
+        for axes, heading in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
             axes.set(aspect="equal", **({"xlabel": "East (km)"} if bottom < 1 else {"xticks": []}))
             axes.set(**({"ylabel": "North (km)"} if axes is panels[0] else {"yticks": []}))
-            axes.set_title(f"{title}: Jacobian of bin ({row}, {column})", fontsize=10, y=1)
+            axes.set_title(f"{heading}: Jacobian of bin ({row}, {column})", fontsize=10, y=1)
     return figure
 
 

@@ -16,9 +16,12 @@ from ...core.exceptions import InputError
 from ...core.times import stamp
 from ...formats.files.inputs import PathLike, Sources
 from ...formats.products.covariance import read_coefficients
+from ...physics.antenna import AntennaPatterns
 from ...physics.constants import BINS, DELAYS, DOPPLERS
 from ...pipeline.plan import plan_run
 from ...pipeline.stream import Cycle, CycleStream
+from ...training.cases import Cases
+from ...training.winds import Nodes
 from .ddms import DdmView, TrackView
 
 SEQUENCE = 25  # DDMs behind a sample covariance, as in the paper
@@ -60,6 +63,23 @@ class DdmFinder:
         scale = float(cycle.tracks.scale[cycle.track[row]])
         view = DdmView(title, self._archive.simulated, record.geometry, measured[0], modelled[0], scale, bins)
         return view, cycle, row
+
+    def case(self, sample: int | None, channel: int | None, antenna: AntennaPatterns | None) -> tuple[DdmView, Cases]:
+        """A record, with the background's winds over its footprint."""
+        view, cycle, _ = self.ddm(sample, channel)
+        return view, Cases.over(view.geometry, self._plan.grid, cycle.screened.speed, antenna)
+
+    def jacobian(
+        self, sample: int | None, channel: int | None
+    ) -> tuple[DdmView, tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """What `jacobian_figure` takes."""
+        view, cycle, row = self.ddm(sample, channel)
+        found = self._stream.method.operator.linearise(view.geometry, self._plan.grid, cycle.screened.speed)
+        boxes = found.footprints.boxes
+        nodes = Nodes.of(boxes, cycle.screened.records.latitude[row : row + 1])
+        shape = boxes["rows"][0], boxes["columns"][0]
+        places = nodes.east.reshape(shape), nodes.north.reshape(shape)
+        return view, places, found.jacobian().reshape(*shape, DELAYS, DOPPLERS)
 
     def covariances(
         self, sample: int | None, channel: int | None, coefficients: PathLike | None

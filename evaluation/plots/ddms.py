@@ -10,7 +10,9 @@ from matplotlib.image import AxesImage
 
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry
-from .canvas import COLOURS, DIVERGING, SEQUENTIAL, new_figure
+from .canvas import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure
+
+_SHOWN_BINS = np.array([[1, 0], [6, 0], [6, 2]])  # rows and columns from the specular bin
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,31 @@ def ddm_figure(view: DdmView) -> Figure:
     for axes in panels[1:]:
         axes.set_ylabel("")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def jacobian_figure(view: DdmView, places: tuple[np.ndarray, np.ndarray], jacobian: np.ndarray) -> Figure:
+    """A modelled DDM, and where three of its bins feel the wind.
+
+    `places` are the nodes' km east and north (rows, columns), and `jacobian` (rows, columns, 17, 11) is in W
+    per m/s.
+    """
+    figure = new_figure(13, 4.2, view.title, simulated=view.simulated)
+    whole, *panels = figure.subplots(1, 4, width_ratios=(0.8, 1, 1, 1))
+    geometry, percent = view.geometry, _largest(view.modelled) / 100
+    image = _draw_map(whole, view, view.modelled / percent, "Modelled DDM", SEQUENTIAL, (0, 100))
+    figure.colorbar(image, ax=whole, label="% of the peak")
+    specular = np.array([geometry.sp_row[0], geometry.sp_col[0]])
+    bins = np.clip(np.rint(specular).astype(int) + _SHOWN_BINS, 0, (DELAYS - 1, DOPPLERS - 1))
+    for axes, letter, (row, column) in zip(panels, "ABC", bins, strict=True):
+        delay = (row - specular[0]) * geometry.delay_resolution[0]
+        doppler = (column - specular[1]) * geometry.doppler_resolution[0] / 1000
+        whole.text(doppler, delay, letter, ha="center", va="center", bbox={"fc": "w", "pad": 1.5})
+        slopes = jacobian[..., row, column] / percent
+        mesh = axes.pcolormesh(*places, slopes, cmap=DIVERGING, vmin=-_largest(slopes), vmax=_largest(slopes))
+        figure.colorbar(mesh, ax=axes, location="bottom", label=f"% of the peak per {SPEED_UNIT}")
+        axes.set(title=f"Jacobian of bin {letter}", xlabel="East (km)", aspect="equal")
+    panels[0].set_ylabel("North (km)")
     return figure
 
 

@@ -10,8 +10,11 @@ from small_runs import small_run
 import ddmvar
 from ddmvar import InputError
 from ddmvar.assimilation.observation_errors.empirical import WINDOW_DELAYS, WINDOW_DOPPLERS
+from ddmvar.formats.products.calibration import Calibration, write_calibration
 from ddmvar.formats.products.cf import write_dataset
 from ddmvar.formats.products.covariance import covariance_dataset
+from ddmvar.physics.power_offsets import PowerOffsets
+from ddmvar.physics.slope_law import SlopeLaw
 
 
 @pytest.fixture
@@ -24,6 +27,36 @@ def ddms(run, scene):
     """The rows of the run that come from the second file, and the arguments that plot it."""
     tracks = run.tracks.load()
     return tracks.isel(obs=tracks.source.values == 1), (scene.level1[1], scene.background)
+
+
+def test_the_jacobian_is_negative_at_the_specular_point_and_later_bins_look_further_out(ddms):
+    _, near, late, _ = ddmvar.plot.jacobian(*ddms[1], operator="physics").axes[:4]
+
+    def reach(axes):
+        mesh = axes.collections[0]
+        corners, size = mesh.get_coordinates(), np.abs(mesh.get_array())
+        return np.average(np.linalg.norm(corners[1:, 1:] + corners[:-1, :-1], axis=-1) / 2, weights=size)
+
+    assert near.collections[0].get_array().max() <= 0 and 1.5 * reach(near) < reach(late)
+
+
+def test_both_operators_are_drawn_for_one_ddm(ddms, cli, tmp_path):
+    figure = ddmvar.plot.operators(*ddms[1])
+    physics, emulator = (axes.collections[0].get_array() for axes in figure.axes[2:4])
+    assert "simulated" in figure.get_suptitle() and 0 < np.abs(physics - emulator).max() < 1
+    assert cli("plot", "operators", ddms[1][0], "-b", ddms[1][1], "-o", tmp_path / "a.png").code == 0
+
+
+def test_a_calibration_is_drawn_beside_another(cli, tmp_path):
+    law = SlopeLaw.from_function(lambda speed: 0.001 * (speed + 2))
+    write_calibration(Calibration(law, PowerOffsets({3: 0.5}, {(3, 2): 0.25})), tmp_path / "a.nc", "fit")
+    write_calibration(Calibration(), tmp_path / "b.nc", "plain")
+    curves, offsets = ddmvar.plot.calibration(tmp_path / "a.nc", compared=tmp_path / "b.nc").axes
+    speeds, variances = curves.lines[1].get_data()
+    np.testing.assert_allclose(variances, 0.001 * (speeds + 2), rtol=1e-3)
+    assert len(curves.lines) == 3 and list(offsets.lines[0].get_ydata()) == [0.75, 0.5]
+    missing = cli("plot", "calibration", tmp_path / "c.nc", "-o", tmp_path / "c.png")
+    assert missing.code == 1 and "c.nc" in missing.err
 
 
 def test_a_ddm_is_drawn_beside_its_scaled_model(ddms):

@@ -1,0 +1,39 @@
+"""The simulated skill of each preset on two realistic hours, and of the default among misplaced cyclones.
+
+    python benchmarks/skill.py FOLDER
+"""
+
+import sys
+from pathlib import Path
+
+import ddmvar
+
+PERIOD = {"start": "2021-01-21T00:00", "end": "2021-01-21T02:00"}
+
+
+def report(label, scene, folder, table, row, **settings):
+    run = ddmvar.assimilate(scene.level1, scene.background, folder, overwrite=True, **settings)
+    verified = ddmvar.verify(run, truth=scene.truth)
+    before, after = verified.scores[table][row].values()
+    swath = verified.scores["speed"]["swath_150km"]
+    stated = verified.stated_errors.get("specular", {}).get("analysis")
+    print(
+        f"{label:24}{after.count:9,} DDMs: {before.rmsd:.2f} to {after.rmsd:.2f} m/s, bias {before.bias:+.2f} to "
+        f"{after.bias:+.2f}; 150 km swath {swath['background'].rmsd:.2f} to {swath['analysis'].rmsd:.2f}"
+        + (f"; error over stated error {stated.ratio:.2f}" if stated else "")
+    )
+
+
+def main(folder):
+    def scene(**options):
+        return ddmvar.simulate(folder / "scene", **PERIOD, realistic=True, overwrite=True, **options)
+
+    plain = scene()
+    for preset in ("default", "joint", "paper"):
+        report(preset, plain, folder / "run", "speed", "specular", preset=preset)
+    report("error in the background", scene(error_in="background"), folder / "run", "speed", "specular")
+    report("cyclones, above 15 m/s", scene(cyclones=12), folder / "run", "speed_by_wind", "above_15")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
