@@ -94,6 +94,15 @@ class SlopeLaw:
         """The curve as a table from 0 to 80 m/s."""
         return tabulate(lambda speed: self.variance(speed)[0])
 
+    def averaged(self, spread: float) -> Self:
+        """The mean of the curve over a Gaussian of winds, with that standard deviation in m/s."""
+        steps = np.linspace(-3, 3, 49)
+        speeds, weights = _TABULATED_SPEEDS[:, None] + spread * steps, np.exp(-(steps**2) / 2)
+        # Below a calm the curve goes on as its own point reflection, so that it keeps its value there.
+        calm, variances = self.variance(0.0)[0], self.variance(np.abs(speeds))[0]
+        mean = np.where(speeds < 0, 2 * calm - variances, variances) @ weights / weights.sum()
+        return self.from_table(_TABULATED_SPEEDS, mean, incidence=self.incidence, wave_height=self.wave_height)
+
     def with_factors(
         self, *, incidence: PointsLike | None = None, wave_height: PointsLike | None = None
     ) -> Self:
@@ -125,6 +134,11 @@ class SlopeLaw:
                 factor, np.interp(wave_height, *self.wave_height), factor, where=np.isfinite(wave_height)
             )
         return factor
+
+    @property
+    def has_own_curve(self) -> bool:
+        """Whether the curve is another than Katzberg's."""
+        return self.cubics is not KATZBERG.cubics
 
     @property
     def has_factors(self) -> bool:

@@ -18,6 +18,10 @@ from ..physics.protocol import DdmOperator
 from ..physics.settings import storable_law
 from .operators import make_operator
 
+# The default analysis takes its derivatives at the background. A fitted law can be nearly level over a few
+# tenths of a m/s, which says nothing of the true wind, so it is averaged over a background's vector error.
+_WIND_ERROR = 2.0  # m/s
+
 SettingsLike = Settings | PathLike | None
 
 _FILE_KEYS = (
@@ -81,9 +85,8 @@ def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = N
     functions = load_structure_functions(settings)
     errors = background_errors(grid, settings.background_error, functions)
     growth = gradient_growth(settings.background_error, functions)
-    return Method(
-        settings, grid, operator or make_operator(settings), _ddm_errors(settings.ddm), errors, growth
-    )
+    operator = operator or make_operator(settings, _WIND_ERROR * settings.ddm.along_track)
+    return Method(settings, grid, operator, _ddm_errors(settings.ddm), errors, growth)
 
 
 def _ddm_errors(settings: DdmSettings) -> DdmErrors:

@@ -24,6 +24,8 @@ from .stream import CycleStream
 _HOUR = np.timedelta64(1, "h")
 _NEIGHBOURING_SLOTS = 9  # on either side; those beyond add little to a row's own slot
 _KEPT_STEP = 0.25  # degrees; another slot's increment is kept no finer than this for the tracks
+# Another slot tells of the broad scales at a row, which its own track has mostly corrected already.
+_LIKENESS = 0.75
 _NO_GRID = np.zeros((2, 0, 0), np.float32)
 
 
@@ -108,7 +110,7 @@ def _add(slot: _Slot, time: np.datetime64, fields: np.ndarray, lattice: Lattice)
     """Let a slot's rows see the increment and explained share (3, lattice) of the slot at another time."""
     corners, shares = lattice.stencil(slot.result.columns["latitude"], slot.result.columns["longitude"])
     values = np.einsum("fcn,cn->fn", fields.reshape(3, -1).take(corners, axis=1), shares)
-    slot.fusion.add(values[:2], values[2], (time - slot.result.centre) / _HOUR)
+    slot.fusion.add(values[:2], values[2], (time - slot.result.centre) / _HOUR, _LIKENESS)
 
 
 def _fused_columns(slots: list[_Slot], *, stated: bool) -> dict[str, np.ndarray]:

@@ -17,13 +17,15 @@ from ..physics.slope_law import KATZBERG, SlopeLaw
 from . import precompile
 
 
-def make_operator(settings: Settings) -> DdmOperator:
-    operator = make_physics(settings) if settings.operator == "physics" else make_emulator(settings)
+def make_operator(settings: Settings, wind_error: float = 0.0) -> DdmOperator:
+    """With a `wind_error` in m/s, a fitted slope law is averaged over it."""
+    physics = make_physics(settings, wind_error)
+    operator = physics if settings.operator == "physics" else _emulator_of(physics, settings)
     precompile.start(settings.operator)
     return operator
 
 
-def make_physics(settings: OperatorSettings) -> PhysicsOperator:
+def make_physics(settings: OperatorSettings, wind_error: float = 0.0) -> PhysicsOperator:
     """The physics with the settings' antenna, calibration, slope law and bandwidth."""
     antenna, bandwidth, path = load_antenna(settings), settings.bandwidth, settings.calibration
     if path is None:
@@ -36,16 +38,20 @@ def make_physics(settings: OperatorSettings) -> PhysicsOperator:
             f"{path} was fitted for {describe_receiver(fitted.bandwidth)}, and the run has "
             f"{describe_receiver(bandwidth)}; give the same bandwidth, or fit the calibration again"
         )
-    physics = PhysicsOperator(
-        antenna, slope_law=fitted.slope_law, offsets=fitted.offsets, bandwidth=bandwidth
-    )
+    law = fitted.slope_law
+    if wind_error and law.has_own_curve:
+        law = law.averaged(wind_error)
+    physics = PhysicsOperator(antenna, slope_law=law, offsets=fitted.offsets, bandwidth=bandwidth)
     physics.calibration_hash = hashlib.sha256(path.read_bytes()).hexdigest()
     return physics
 
 
 def make_emulator(settings: Settings) -> EmulatorOperator:
     """The emulator of that physics, whichever operator the settings name."""
-    physics = make_physics(settings)
+    return _emulator_of(make_physics(settings), settings)
+
+
+def _emulator_of(physics: PhysicsOperator, settings: Settings) -> EmulatorOperator:
     emulator = EmulatorOperator(
         settings.model,
         physics.antenna,

@@ -17,9 +17,7 @@ from ..background_errors.flow import rescaled_factor
 from ..background_errors.speed import SpeedCovariance
 from .markov import MarkovCovariance, transitions
 
-# Measured cross-sections fall about a fifth more slowly with the wind than Katzberg's law has it. Without
-# this error, the difference would be taken for wind wherever a track crosses a front.
-_LAW_ERROR, _LAW_LENGTH_KM = 0.2, 3000.0
+_LAW_LENGTH_KM = 3000.0
 _FOOTPRINT_KM = 15.0  # A map averages the wind over about this radius.
 _LENGTHS_KM = np.geomspace(20, 1500, 16)
 # Either side of a step may be the right one, so neither is trusted. This is 1.5 dB.
@@ -67,7 +65,7 @@ class TrackModel:
     stepped: np.ndarray  # whether its track has a step
     sensitivity: np.ndarray  # of the level to the wind speed, per m/s
     factor: np.ndarray  # the flow-dependent factor on the background's error
-    from_moderate: np.ndarray  # how far the slope law puts the level above that of a moderate wind
+    law_error: np.ndarray  # of the level, for one standard error in the steepness of the slope law
     noise: np.ndarray  # the variance of the level from speckle and thermal noise
     wind: WindProcesses
 
@@ -77,7 +75,7 @@ class TrackModel:
         distance = np.where(np.diff(track[rows], prepend=-1) != 0, np.inf, np.diff(place[rows], prepend=0))
         kept = {
             name: getattr(self, name)[rows]
-            for name in ("segment", "stepped", "sensitivity", "factor", "from_moderate", "noise")
+            for name in ("segment", "stepped", "sensitivity", "factor", "law_error", "noise")
         }
         return replace(self, distance=distance, **kept)
 
@@ -101,7 +99,7 @@ class TrackModel:
         steps.append(self._law_steps)
         calibration = np.hypot(sizes.calibration, _STEP_ERROR * self.stepped)
         loadings = np.stack(
-            [np.full(len(calibration), sizes.sea_state), calibration, _LAW_ERROR * self.from_moderate], axis=1
+            [np.full(len(calibration), sizes.sea_state), calibration, self.law_error], axis=1
         )
         unresolved = UNRESOLVED * self.sensitivity * self.wind_factor(sizes) * np.hypot(*self.wind.amplitudes)
         return steps, loadings / np.sqrt(weight), (self.noise + unresolved**2) / weight

@@ -7,7 +7,10 @@ from ...physics.slope_law import SlopeLaw
 
 _CALM = 0.5  # m/s; the wind is never quite still over a footprint
 _LEAST_SLOPE = 1e-3  # per m/s, of the logarithm of the slope variance
-_MODERATE = 7.0  # m/s
+_MODERATE, _STRONGEST_FITTED = 7.0, 15.0  # m/s
+# Measured cross-sections fall about a fifth more slowly with the wind than Katzberg's law has it. Without
+# this error, the difference would be taken for wind wherever a track crosses a front.
+_LAW_ERROR, _FITTED_LAW_ERROR = 0.2, 0.03
 _BETWEEN_NODES = 0.1  # m/s, half the usual difference between neighbouring nodes
 _GAUSS_HERMITE = np.array([-np.sqrt(3), 0, np.sqrt(3)]), np.array([1, 4, 1]) / 6
 
@@ -29,10 +32,12 @@ class LevelResponse:
         """Less a constant, and averaged over winds with that standard deviation in m/s."""
         return _GAUSS_HERMITE[1] @ self._levels(change, spread)
 
-    def from_moderate(self) -> np.ndarray:
-        """How far the slope law puts the level above that of a moderate wind."""
-        moderate, own = (self._law.variance(speed)[0] for speed in (_MODERATE, np.maximum(self._speed, 2)))
-        return np.log(moderate / own)
+    def law_error(self, *, fitted: bool) -> np.ndarray:
+        """What an error in the law's steepness does to the level, against that of a moderate wind."""
+        speed = np.maximum(self._speed, 2)
+        speeds = _MODERATE, np.minimum(speed, _STRONGEST_FITTED), speed
+        moderate, usual, own = (np.log(self._law.variance(each)[0]) for each in speeds)
+        return (_FITTED_LAW_ERROR if fitted else _LAW_ERROR) * (moderate - usual) + _LAW_ERROR * (usual - own)
 
     def slope(self, spread: np.ndarray, change: np.ndarray | float = 0.0) -> np.ndarray:
         """Per m/s, of the straight line that fits best over such winds."""

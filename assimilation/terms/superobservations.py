@@ -77,6 +77,7 @@ class SuperobservationTerm:
 
         response, wind = LevelResponse(rows[0], self._background, law), wind_processes(covariance)
         smoothed = RunningMean(distance, SMALL_SCALES_KM)
+        fitted = settings.calibration is not None and law.has_own_curve
         self._model = model = TrackModel(
             distance=distance,
             segment=np.cumsum(np.isinf(distance) | means.after_step) - 1,
@@ -84,7 +85,7 @@ class SuperobservationTerm:
             sensitivity=response.slope(0.7 * np.hypot(*wind.amplitudes) * factor),
             factor=factor,
             # Unsmoothed, an error of the law could stand in for the background's errors, and leave them in.
-            from_moderate=smoothed(response.from_moderate()),
+            law_error=smoothed(response.law_error(fitted=fitted)),
             noise=self.noise_factor * features.noise[0],
             wind=wind,
         )

@@ -15,7 +15,7 @@ def drawn(sizes, tracks, length=120):
         stepped=np.zeros(count, bool),
         sensitivity=-0.13 * np.exp(0.8 * np.sin(place / 37)),
         factor=np.ones(count),
-        from_moderate=np.zeros(count),
+        law_error=np.zeros(count),
         noise=np.full(count, 4e-4),
         wind=WindProcesses(np.array([60.0, 200.0]), np.array([0.5, 0.6])),
     )
