@@ -1,6 +1,6 @@
 """What `fit calibration` recovers and gains on simulated scenes, and what it costs.
 
-    python benchmarks/fit_calibration.py FOLDER [CASE...] [--hours 4] [--seed 1]
+    python benchmarks/fit_calibration.py FOLDER [CASE...] [--hours 4] [--seed 1] [--truth FILE]
 
 Each case is fitted on the first hours of a scene, and the analysis is scored on the 40 minutes after them.
 The law and the offsets are compared with those that the scene hides. Times are of one core.
@@ -55,9 +55,9 @@ def recovery(scene, found, start):
     return np.ptp(ratio) / 2, np.std(found.offsets.decibels(geometry) - hidden.offsets.decibels(geometry))
 
 
-def measure(name, folder, hours, seed):
+def measure(name, folder, hours, seed, truth):
     split = START + np.timedelta64(hours, "h")
-    common = {"end": split + SCORED, "seed": seed, "overwrite": True}
+    common = {"end": split + SCORED, "seed": seed, "truth": truth, "overwrite": True}
     scene = ddmvar.simulate(folder / "scene", start=START, **common, **CASES[name])
     began = time.process_time()
     fitted = ddmvar.fit_calibration(scene.level1, scene.background, folder / "calibration.nc", end=split)
@@ -80,11 +80,12 @@ def main():
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; all by default")
     parser.add_argument("--hours", type=int, default=4)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--truth", help="model winds to simulate from, in place of generated ones")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}")
     for name in arguments.cases or CASES:
-        measure(name, arguments.folder / name, arguments.hours, arguments.seed)
+        measure(name, arguments.folder / name, arguments.hours, arguments.seed, arguments.truth)
 
 
 if __name__ == "__main__":

@@ -78,16 +78,16 @@ def reading(scene):
 
 def in_turns(scene, *runs, repeats=REPEATS):
     """The least seconds of each run, given as its options or as a function of the scene."""
-    rounds = [
-        [run(scene) if callable(run) else analysis(scene, run) for run in runs] for _ in range(repeats)
-    ]
+    rounds = [[run(scene) if callable(run) else analysis(scene, run) for run in runs] for _ in range(repeats)]
     least = list(map(min, zip(*rounds, strict=True)))
     for run, timing in zip(runs, least, strict=True):
         if callable(run):
             print(f"  {run.__name__:68}{timing.seconds:7.1f} s")
         else:
             used = json.loads((output_of(scene, run) / "summary.json").read_text())["assimilated"]
-            print(f"  {run or 'defaults':68}{timing.seconds:7.1f} s{timing.megabytes:7,.0f} MB{used:11,} DDMs")
+            print(
+                f"  {run or 'defaults':68}{timing.seconds:7.1f} s{timing.megabytes:7,.0f} MB{used:11,} DDMs"
+            )
     return [timing.seconds for timing in least]
 
 
@@ -113,14 +113,18 @@ def operators(folder):
         runs = f"{common} physics", f"{common} emulator"
         physics, emulator = in_turns(scene, *runs)
         apart = np.sqrt(np.mean(speed_difference(scene, *runs) ** 2))
-        print(f"  {preset}: the emulator is {physics / emulator:.2f} times as fast; {apart:.4f} m/s RMS apart")
+        print(
+            f"  {preset}: the emulator is {physics / emulator:.2f} times as fast; {apart:.4f} m/s RMS apart"
+        )
 
 
 def day(folder):
     """One whole day, and 30 of them."""
     runs = "--no-grids", "--no-grids --workers 2", "--workers 2", "--cycle 6h --workers 2"
     one, two, *_ = in_turns(simulated(folder / "day", 1440, rate=2), *runs, repeats=1)
-    print(f"  Two workers are {one / two:.2f} times as fast, and would take {two / 2:.0f} minutes for 30 days.")
+    print(
+        f"  Two workers are {one / two:.2f} times as fast, and would take {two / 2:.0f} minutes for 30 days."
+    )
 
 
 def first(folder):

@@ -1,6 +1,6 @@
 """The simulated skill of each preset on two realistic hours, and of the default among misplaced cyclones.
 
-    python benchmarks/skill.py FOLDER
+python benchmarks/skill.py FOLDER
 """
 
 import sys

@@ -78,7 +78,9 @@ class Grid:
         nodes, weights = self._corners(latitude, longitude)
         return np.stack(nodes, axis=-1), np.stack(weights, axis=-1)
 
-    def _corners(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    def _corners(
+        self, latitude: np.ndarray, longitude: np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
         row, column = self.locate(latitude, longitude)
         last_column = self.columns if self.periodic else self.columns - 1
         inside = (row >= -_SLACK) & (row <= self.rows - 1 + _SLACK) & (column <= last_column + _SLACK)

@@ -101,7 +101,9 @@ class SlopeLaw:
         # Below a calm the curve goes on as its own point reflection, so that it keeps its value there.
         calm, variances = self.variance(0.0)[0], self.variance(np.abs(speeds))[0]
         mean = np.where(speeds < 0, 2 * calm - variances, variances) @ weights / weights.sum()
-        return self.from_table(_TABULATED_SPEEDS, mean, incidence=self.incidence, wave_height=self.wave_height)
+        return self.from_table(
+            _TABULATED_SPEEDS, mean, incidence=self.incidence, wave_height=self.wave_height
+        )
 
     def with_factors(
         self, *, incidence: PointsLike | None = None, wave_height: PointsLike | None = None

@@ -81,13 +81,17 @@ def test_the_download_commands_parse(shell):
     if not shutil.which(shell):
         pytest.skip(f"{shell} is not installed")
     scripts = [text for page in PAGES for _, text in blocks(page, "bash")]
-    assert scripts and all(subprocess.run([shell, "-n"], input=text, text=True).returncode == 0 for text in scripts)
+    assert scripts and all(
+        subprocess.run([shell, "-n"], input=text, text=True).returncode == 0 for text in scripts
+    )
 
 
 def test_what_is_made_from_the_code_is_up_to_date():
     """`python tools/update_manual.py` mends it."""
     tables = runpy.run_path(str(ROOT / "tools/update_manual.py"))["settings_tables"]()
-    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(tables) and "| None |" not in tables
+    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(
+        tables
+    ) and "| None |" not in tables
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
     code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     assert code == [text.rstrip() for _, text in blocks(ROOT / "docs/tutorial.md", "python")]

@@ -22,7 +22,9 @@ PICTURE = re.compile(r"^!\[.*\]\(images/(.+)\)\n", re.M)
 
 def settings_tables():
     fields = Settings.model_fields
-    sections = {name: type(field.default) for name, field in fields.items() if isinstance(field.default, Section)}
+    sections = {
+        name: type(field.default) for name, field in fields.items() if isinstance(field.default, Section)
+    }
     text = table("Top level", {name: field for name, field in fields.items() if name not in sections})
     for name, section in sections.items():
         text += table(f"`[{name}]`", section.model_fields, section.__doc__)
@@ -35,8 +37,12 @@ def table(heading, fields, introduction=None):
     for name, field in fields.items():
         default = "Unset" if field.default is None else f"`{json.dumps(field.default)}`"
         literal = typing.get_origin(field.annotation) is typing.Literal
-        others = [f'`"{each}"`' for each in typing.get_args(field.annotation) if literal and each != field.default]
-        lines.append(f"| `{name}` | {default}{'; or ' * bool(others)}{', '.join(others)} | {field.description} |")
+        others = [
+            f'`"{each}"`' for each in typing.get_args(field.annotation) if literal and each != field.default
+        ]
+        lines.append(
+            f"| `{name}` | {default}{'; or ' * bool(others)}{', '.join(others)} | {field.description} |"
+        )
     return "\n".join(lines) + "\n"
 
 

@@ -98,9 +98,7 @@ class TrackModel:
         steps = [transitions(self.distance, sizes.sea_state_length_km), transitions(self._in_segment, length)]
         steps.append(self._law_steps)
         calibration = np.hypot(sizes.calibration, _STEP_ERROR * self.stepped)
-        loadings = np.stack(
-            [np.full(len(calibration), sizes.sea_state), calibration, self.law_error], axis=1
-        )
+        loadings = np.stack([np.full(len(calibration), sizes.sea_state), calibration, self.law_error], axis=1)
         unresolved = UNRESOLVED * self.sensitivity * self.wind_factor(sizes) * np.hypot(*self.wind.amplitudes)
         return steps, loadings / np.sqrt(weight), (self.noise + unresolved**2) / weight
 

@@ -138,7 +138,7 @@ def _errors(page: Report, values: Values) -> None:
     page.table(("Error", "Standard deviation"), rows)
     page.table(
         ("Scale (km)", *(f"{low:.0f} to {high:.0f}" for low, high in pairwise(SMOOTHING_KM))),
-        [("Share that is error", *map("{:.2f}".format, values["band_errors"]))],
+        [("Share of a usual error", *map("{:.2f}".format, values["band_errors"]))],
         "Variations of the background that the DDMs do not follow, and that would flatten the law. "
-        "Near 1, that scale is noise; below 0, the background understates it.",
+        "Near 1, the background holds a usual error at that scale; below 0, it understates the scale.",
     )

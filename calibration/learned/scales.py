@@ -2,25 +2,24 @@
 
 Regressing power on a wind with errors flattens the law, but only as far as the errors show in the
 background. If it merely lacks what the truth has, nothing is flattened. The DDMs can tell which: they follow
-the background's small scales as fully as its largest only if those are true. So the fit finds what share of
-each band of scales is error, guided by the shares that an error of the usual size and spectrum would have.
+the background's small scales as fully as its largest only if those are true. So for each band of scales the
+fit finds how much the background holds of what an error of the usual size and spectrum would put there.
 """
 
 import numpy as np
 from scipy import fft
 
 from ...assimilation.lattice import KM_PER_DEGREE
+from ...assimilation.terms.tangent import RunningMean
 from ...evaluation.land import is_land
 from ...physics.grid import Grid
 
 # Standard deviations of the bells that the background is smoothed with. The first stands for a footprint.
 SMOOTHING_KM = np.array([20.0, 40.0, 80.0, 160.0, 320.0, 640.0])
 
-_ERROR_VARIANCES = {
-    35.0: 0.44,
-    100.0: 0.40,
-    300.0: 0.37,
-}  # ASCAT minus ECMWF: (m/s)^2 by Gaussian length in km
+_ERROR_VARIANCES = {35.0: 0.44, 100.0: 0.40, 300.0: 0.37}  # ASCAT minus ECMWF: (m/s)^2 by length in km
+_NEARBY = 3.0  # bells, to either side along the track
+_BY_CHANCE = 3.0  # times its usual variance, that error alone can have in so short a stretch
 _STEP = 0.25  # degrees; fine enough for the narrowest bell
 _LAND_WEIGHT = 1e-3  # Winds over land are another population, and count only where there is no sea.
 
@@ -58,15 +57,21 @@ class Smoother:
         return (sums[:, :2] / sums[:, 2:]).transpose(2, 0, 1)
 
 
-def bands_of(smoothed: np.ndarray) -> np.ndarray:
-    """What each bell takes away from the one before, (points, bands, 2) in m/s."""
-    return -np.diff(smoothed, axis=1)
+def possible_errors(smoothed: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """What would be error in each band (points, bands, 2), in m/s, if the background held all of a usual error.
 
+    A band is what one bell takes away from the one before. Its share of error is Wiener's gain, from its
+    variance nearby on the track: nearly all of it in a steady wind, and little at a front or a coast.
+    `distance` is in km from the point before, and infinite at the start of a track.
+    """
 
-def error_shares(smoothed: np.ndarray) -> np.ndarray:
-    """The share of each band that is error, if the background holds all of a usual error: Wiener's gain."""
-    spread = SMOOTHING_KM[0] ** 2 + SMOOTHING_KM**2
-    error = -np.diff(sum(variance * km**2 / (km**2 + spread) for km, variance in _ERROR_VARIANCES.items()))
-    wind = smoothed[:, 0] - smoothed[:, 0].mean(axis=0)
-    whole = np.einsum("nc,njc->j", wind, bands_of(smoothed)) / wind.size
-    return error / np.maximum(whole, error)
+    def covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return sum(size * km**2 / (km**2 + first**2 + second**2) for km, size in _ERROR_VARIANCES.items())
+
+    fine, coarse, bands = SMOOTHING_KM[:-1], SMOOTHING_KM[1:], -np.diff(smoothed, axis=1)
+    usual = covariance(fine, fine) + covariance(coarse, coarse) - 2 * covariance(fine, coarse)
+    nearby = [
+        RunningMean(distance, _NEARBY * km)(np.mean(band**2, axis=1))
+        for km, band in zip(coarse, bands.swapaxes(0, 1), strict=True)
+    ]
+    return bands / np.maximum(np.transpose(nearby) / usual / _BY_CHANCE, 1)[..., None]

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .samples import Samples
-from .scales import bands_of
+from .scales import possible_errors
 
 FOLDS = 3
 LENGTHS = (35.0, 100.0, 300.0, 1200.0)  # km, of the Gaussians that correlations along a track are made of
@@ -79,9 +79,11 @@ def join_tracks(samples: Samples) -> Tracks:
     )
     track, sector = np.cumsum(starts) - 1, _sectors(samples, starts)
     keys, key_index = _keys(samples)
+    steps = np.linalg.norm(np.diff(samples.position, axis=0, prepend=0), axis=1)
+    distance = np.where(starts, np.inf, steps)
     columns = {
         "wind": samples.smoothed[:, 0],
-        "bands": bands_of(samples.smoothed),
+        "bands": possible_errors(samples.smoothed, distance),
         "key_index": key_index,
         "collocated": np.isfinite(samples.scatterometer[:, 0]),
         "scatterometer": np.nan_to_num(samples.scatterometer),

@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 
 from ...physics.slope_law import LOW_KINK, slope_variance_katzberg2006
-from .scales import error_shares
 from .tracks import Tracks
 
 PARTS = {
@@ -63,7 +62,7 @@ class Unknowns:
         keys, heights = tracks.keys, tracks.samples.wave_height
         # A DDM without a wave height gets no factor, so the factor is 1 for the usual waves.
         usual_wave_height = np.nanmedian(heights) if tracks.has_waves else 0.0
-        bands = np.column_stack([0.7 * error_shares(tracks.samples.smoothed), np.diag(_BAND_SPREADS)])
+        bands = np.column_stack([np.full(len(_BAND_SPREADS), 0.7), np.diag(_BAND_SPREADS)])
         wave_places = np.log(np.maximum(WAVE_HEIGHTS, 0.5))
         waves = _anchored(_smooth(wave_places, 0.4, 2.5), WAVE_HEIGHTS, usual_wave_height)
         priors = {
@@ -74,7 +73,7 @@ class Unknowns:
             "steepening": _Prior("law", _law_root()),
             "waves": _Prior("waves", waves),  # logarithms of factors, as is the next
             "incidence": _Prior("incidence", _anchored(_smooth(INCIDENCES, 0.06, 50), INCIDENCES, 35)),
-            "band_errors": _Prior(None, bands),  # the share of each band that is taken from the background
+            "band_errors": _Prior(None, bands),  # the share of `possible_errors` that is taken out
             "growth": _Prior(None, independent(1, 0.7), 0.5),  # the exponent of the gradient's factor
             "trust": _Prior(None, independent(1, 1.0), 1.0),  # the logit of a scatterometer's weight
             # The rest are logarithms of standard deviations, or of a factor on them.

@@ -102,7 +102,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print_yields(summary["yields"])
         print_flags(summary.get("flags", {}))
     if found := summary.get("innovations"):
-        cells = [(label, format(found[key], form), usual) for key, (label, form, usual) in _INNOVATIONS.items()]
+        cells = [
+            (label, format(found[key], form), usual) for key, (label, form, usual) in _INNOVATIONS.items()
+        ]
         print_table("Innovations (O-B)", ("", "Found", "Usual"), cells)
     rows = [
         ("Cycles already done", summary["resumed_cycles"]),

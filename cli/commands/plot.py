@@ -81,7 +81,9 @@ def operators(
     config: options.Config = None,
 ) -> None:
     """One DDM and its Jacobian by the physics and by the emulator."""
-    _calls().operators(level1, background or [], output, sample=sample, channel=channel, settings=config, model=model)
+    _calls().operators(
+        level1, background or [], output, sample=sample, channel=channel, settings=config, model=model
+    )
     typer.echo(f"Wrote {output}")
 
 

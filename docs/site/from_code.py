@@ -35,7 +35,9 @@ def section(title, body):
 class Commands(SphinxDirective):
     def run(self):
         sections = (
-            section(" ".join(["ddmvar", *words]), f".. code:: text\n\n{textwrap.indent(help_page(words), '   ')}")
+            section(
+                " ".join(["ddmvar", *words]), f".. code:: text\n\n{textwrap.indent(help_page(words), '   ')}"
+            )
             for words in command_names(typer.main.get_command(program))
         )
         return self.parse_text_to_nodes("".join(sections), allow_section_headings=True)

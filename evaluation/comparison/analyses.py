@@ -55,7 +55,8 @@ class AnalysisDifference:
     def add(self, physics: StoredCycle, emulator: StoredCycle) -> None:
         """One cycle of the two runs, whose tracks have the same DDMs in the same rows."""
         first, second = (
-            cycle.columns("qc", "analysis_speed", "operator", assimilated=False) for cycle in (physics, emulator)
+            cycle.columns("qc", "analysis_speed", "operator", assimilated=False)
+            for cycle in (physics, emulator)
         )
         used = (first["qc"] == 0) | (second["qc"] == 0)
         self._tracks.add((second["analysis_speed"] - first["analysis_speed"])[used], used[used])

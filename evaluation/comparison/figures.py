@@ -19,7 +19,9 @@ _CLOSE_UP = 6.0  # degrees to either side
 _TITLES = ("Physics", "Emulator", "Emulator minus physics")
 
 
-def case_figure(operator: EmulatorOperator, case: Cases, title: str = "", *, simulated: bool = False) -> Figure:
+def case_figure(
+    operator: EmulatorOperator, case: Cases, title: str = "", *, simulated: bool = False
+) -> Figure:
     """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
     truth, emulated = Pairs.from_physics(case, operator.physics), without_fallback(operator, case)[0]
     figure = new_figure(11.5, 8.6 + 0.6 * bool(title), title, simulated=simulated, laid_out=False)

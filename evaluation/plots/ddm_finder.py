@@ -64,7 +64,9 @@ class DdmFinder:
         view = DdmView(title, self._archive.simulated, record.geometry, measured[0], modelled[0], scale, bins)
         return view, cycle, row
 
-    def case(self, sample: int | None, channel: int | None, antenna: AntennaPatterns | None) -> tuple[DdmView, Cases]:
+    def case(
+        self, sample: int | None, channel: int | None, antenna: AntennaPatterns | None
+    ) -> tuple[DdmView, Cases]:
         """A record, with the background's winds over its footprint."""
         view, cycle, _ = self.ddm(sample, channel)
         return view, Cases.over(view.geometry, self._plan.grid, cycle.screened.speed, antenna)

@@ -146,9 +146,7 @@ def _labels(
     if found is None:
         return np.zeros(times.time.values.size, int)
     distinct, which = np.unique(found.stored().astype(str), return_inverse=True)
-    labels = Labelled(
-        found.dims, np.array([meaning(text) for text in distinct])[which].reshape(found.shape)
-    )
+    labels = Labelled(found.dims, np.array([meaning(text) for text in distinct])[which].reshape(found.shape))
     labels = labels.at({dim: at.get(dim, 0) for dim in found.dims if dim not in times.time.dims})
     return labels.spread(times.time.sizes).ravel()
 

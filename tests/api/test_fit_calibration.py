@@ -60,7 +60,12 @@ def test_a_later_analysis_gains_and_records_the_hash(operator, hiding, fitted, t
     errors = {}
     for name, calibration in {"plain": None, "fitted": fitted.path}.items():
         # The region leaves out the cyclone at 150 E, whose winds the fit has no data on.
-        options = {"start": SPLIT, "region": (-45, 45, 170, 130), "operator": operator, "calibration": calibration}
+        options = {
+            "start": SPLIT,
+            "region": (-45, 45, 170, 130),
+            "operator": operator,
+            "calibration": calibration,
+        }
         run = ddmvar.assimilate(hiding.level1, hiding.background, tmp_path / name, **options)
         errors[name] = np.sqrt(np.nanmean(speed_errors(run, hiding.truth)[1] ** 2))
     assert errors["fitted"] < 0.93 * errors["plain"]
@@ -68,7 +73,9 @@ def test_a_later_analysis_gains_and_records_the_hash(operator, hiding, fitted, t
 
 
 def test_with_nothing_to_learn_the_command_claims_nothing_and_lists_a_bad_file(cli, tmp_path):
-    scene = ddmvar.simulate(tmp_path / "scene", region=(-30, 30, 150, 270), start=START, end="2021-01-21T00:20")
+    scene = ddmvar.simulate(
+        tmp_path / "scene", region=(-30, 30, 150, 270), start=START, end="2021-01-21T00:20"
+    )
     (broken := tmp_path / "cyg09.nc").write_bytes(scene.level1[0].read_bytes()[:5000])
     run = cli(
         "fit", "calibration", *scene.level1, broken, "-b", scene.background, "-o", tmp_path / "c.nc", "--json"

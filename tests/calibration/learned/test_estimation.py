@@ -8,7 +8,7 @@ import torch
 
 from ddmvar.calibration.learned.likelihood import fit_of
 from ddmvar.calibration.learned.samples import TYPICAL_VARIANCE, Samples
-from ddmvar.calibration.learned.scales import Smoother, error_shares
+from ddmvar.calibration.learned.scales import Smoother, possible_errors
 from ddmvar.calibration.learned.tracks import FOLDS, join_tracks
 from ddmvar.calibration.learned.training import estimate
 from ddmvar.calibration.learned.unknowns import SPEEDS, Unknowns
@@ -128,4 +128,12 @@ def test_a_uniform_wind_with_gaps_is_the_same_at_every_scale():
     wind[:, 40:60, 100:140] = np.nan
     smoothed = Smoother(GRID).at(wind, np.array([-25, -15.3]), np.array([205, 235.0]))
     np.testing.assert_allclose(smoothed, np.broadcast_to([6, -2], smoothed.shape), atol=1e-3)
-    np.testing.assert_array_equal(error_shares(smoothed), 1)
+
+
+def test_faint_ripples_may_all_be_error_and_a_front_may_not():
+    distance, smoothed = np.append(np.inf, np.full(199, 50.0)), np.zeros((200, 6, 2))
+    smoothed[:, 0, 0] = 0.2 * np.sin(np.arange(200))
+    smoothed[150:153, 0, 0] = 6
+    error = possible_errors(smoothed, distance)[:, 0, 0]
+    np.testing.assert_allclose(error[:100], smoothed[:100, 0, 0])
+    assert 0 < error[151] < 0.5
