@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .background_errors.flow import FlowDependentErrors
+from .ceiling import limit_rises
 from .diagnostics.innovations import map_diagnostics
 from .diagnostics.stated_errors import ExplainedShare, speed_error
 from .dual_solver import solve_dual
@@ -101,6 +102,8 @@ def _along_tracks(
     others: list[ObservationTerm],
 ) -> Analysis:
     solution, increment = _solved(method, background, errors, [*others, term] if term else others)
+    if not any(other.count for other in others):
+        limit_rises(background, increment, method.grid)
     count, rows = len(screened.records), screened.accepted
     columns = {
         "power_factor": np.full(count, np.nan, np.float32),

@@ -120,11 +120,13 @@ def operators(folder):
 
 def day(folder):
     """One whole day, and 30 of them."""
-    runs = "--no-grids", "--no-grids --workers 2", "--workers 2", "--cycle 6h --workers 2"
-    one, two, *_ = in_turns(simulated(folder / "day", 1440, rate=2), *runs, repeats=1)
-    print(
-        f"  Two workers are {one / two:.2f} times as fast, and would take {two / 2:.0f} minutes for 30 days."
-    )
+    scene, long = simulated(folder / "day", 1440, rate=2), "--cycle 6h --workers 2"
+    one, two, *_ = in_turns(scene, "--no-grids", "--no-grids --workers 2", "--workers 2", long, repeats=2)
+    print(f"  Two workers are {one / two:.2f} times as fast. They take {two / 2:.0f} minutes for 30 days.")
+    verified = ddmvar.verify(output_of(scene, long), truth=scene / "truth.nc")
+    before, after = (each.actual for each in verified.stated_errors["all_nodes"].values())
+    print(f"  Six-hourly grids: RMSE of the speed at all sea nodes from {before:.3f} to {after:.3f} m/s,")
+    print(f"  which is {verified.stated_errors['all_nodes']['analysis'].ratio:.2f} times the stated error.")
 
 
 def first(folder):

@@ -16,12 +16,12 @@ def report(label, scene, folder, table, row, **settings):
     verified = ddmvar.verify(run, truth=scene.truth)
     before, after = verified.scores[table][row].values()
     swath = verified.scores["speed"]["swath_150km"]
-    stated = verified.stated_errors.get("specular", {}).get("analysis")
-    print(
-        f"{label:24}{after.count:9,} DDMs: {before.rmsd:.2f} to {after.rmsd:.2f} m/s, bias {before.bias:+.2f} to "
-        f"{after.bias:+.2f}; 150 km swath {swath['background'].rmsd:.2f} to {swath['analysis'].rmsd:.2f}"
-        + (f"; error over stated error {stated.ratio:.2f}" if stated else "")
-    )
+    stated = verified.stated_errors.get(row, {}).get("analysis")
+    print(f"{label}: {after.count:,} DDMs; bias from {before.bias:+.2f} to {after.bias:+.2f} m/s")
+    print(f"  RMSE from {before.rmsd:.2f} to {after.rmsd:.2f} m/s")
+    print(f"  in swaths of 150 km from {swath['background'].rmsd:.2f} to {swath['analysis'].rmsd:.2f} m/s")
+    if stated:
+        print(f"  error over stated error {stated.ratio:.2f}")
 
 
 def main(folder):
@@ -31,6 +31,7 @@ def main(folder):
     plain = scene()
     for preset in ("default", "joint", "paper"):
         report(preset, plain, folder / "run", "speed", "specular", preset=preset)
+    report("--cycle 2h", plain, folder / "run", "speed", "specular", cycle_minutes=120)
     report("error in the background", scene(error_in="background"), folder / "run", "speed", "specular")
     report("cyclones, above 15 m/s", scene(cyclones=12), folder / "run", "speed_by_wind", "above_15")
 

@@ -8,6 +8,7 @@ These are the tables of docs/settings.md, the tutorial's notebook, and its pictu
 import contextlib
 import json
 import re
+import shutil
 import tempfile
 import typing
 from pathlib import Path
@@ -58,13 +59,10 @@ def write_notebook(tutorial):
 
 
 def draw_pictures(tutorial):
-    from PIL import Image
-
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         exec("\n".join(re.findall(r"^```python\n(.*?)^```", tutorial, re.M | re.S)), {})
         for name in PICTURE.findall(tutorial):
-            with Image.open(next(Path().rglob(name))) as picture:  # A palette makes it a third of the size.
-                picture.convert("RGB").quantize(256, dither=Image.Dither.NONE).save(DOCS / "images" / name)
+            shutil.copyfile(next(Path().rglob(name)), DOCS / "images" / name)
 
 
 if __name__ == "__main__":

@@ -104,7 +104,7 @@ class FlowDependentErrors:
         return errors
 
     def as_stated(self) -> Self:
-        """Those that stated errors start from. A lesser growth makes the analysis cautious, and is no promise."""
+        """What stated errors start from. A lesser growth makes the analysis cautious, but is no promise."""
         return self.rescaled(self.scale) if self._growth_scale < 1 else self
 
     def _resize(self, growth: float, scale: float, growth_scale: float = 1.0) -> None:

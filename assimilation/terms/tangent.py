@@ -27,7 +27,7 @@ class RunningMean:
     def __init__(self, distance: np.ndarray, half_width_km: float) -> None:
         place = np.cumsum(np.nan_to_num(distance, posinf=_BETWEEN_TRACKS_KM))
         self._end = np.searchsorted(place, place + half_width_km, "right")
-        # Found from the ends, so that rounding cannot leave one value in another's window but not the reverse.
+        # Found from the ends, so that two values lie in each other's windows or in neither, despite rounding.
         self._first = np.searchsorted(self._end, np.arange(len(place)), "right")
         self._share = 1 / (self._end - self._first)
 
@@ -45,8 +45,8 @@ class RunningMean:
 class FeatureTangent:
     """`rows` are the derivatives (superobservations, nodes) of each feature, the level first, per m/s.
 
-    `smooth_level` is the level's sensitivity to a common change. Those of the other features are smoothed here.
-    `factor` is the flow-dependent one. In a cyclone nothing is smoothed, since its variations are a real vortex.
+    `smooth_level` is the level's sensitivity to a common change. Those of the shape are smoothed here.
+    `factor` is the flow-dependent one. Nothing is smoothed in a cyclone, whose variations are real.
     """
 
     def __init__(

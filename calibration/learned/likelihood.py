@@ -27,8 +27,8 @@ from .unknowns import (
 _CELLS_SHARING_ERROR = 4.0  # Neighbouring samples see much the same departure of the scatterometer.
 _LARGEST_ERROR = 5.0  # m/s; a feature of the background that stands out by more is weather
 _REACH = 3.0  # of ln m from the typical, as far as the response's polynomial holds
-# Of log power, and far above the real noise. Without it the finest scales would outweigh all others, and it is
-# there that the background's errors are least known.
+# Of log power, and far above the real noise. Without it the finest scales would outweigh all others,
+# and it is there that the background's errors are least known.
 _NOISE_FLOOR = 0.1
 
 

@@ -58,7 +58,7 @@ class Smoother:
 
 
 def possible_errors(smoothed: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """What would be error in each band (points, bands, 2), in m/s, if the background held all of a usual error.
+    """The error in each band (points, bands, 2), in m/s, if the background holds all of a usual error.
 
     A band is what one bell takes away from the one before. Its share of error is Wiener's gain, from its
     variance nearby on the track: nearly all of it in a steady wind, and little at a front or a coast.

@@ -80,7 +80,7 @@ class CalibrationTraining(lightning.LightningModule):
         self.step.data.zero_()
 
     def _costs(self, numbers: Tensor) -> tuple[Tensor, Tensor]:
-        """The summed cost of the stretches, and each segment's gradient. One batch's graph is held at a time."""
+        """The summed cost, and each segment's gradient. One batch's graph is held at a time."""
         if self._last is None or not torch.equal(self._last[0], numbers):
             costs, gradients = [], []
             for stretches in self._batches:

@@ -48,7 +48,8 @@ class Calls(SphinxDirective):
         def entry(name):
             if inspect.isfunction(getattr(ddmvar, name)):
                 return f".. autofunction:: ddmvar.{name}"
-            return f".. autoclass:: ddmvar.{name}\n   :members:\n   :exclude-members: model_config, model_post_init"
+            hidden = "model_config, model_post_init"
+            return f".. autoclass:: ddmvar.{name}\n   :members:\n   :exclude-members: {hidden}"
 
         sections = (section(name, entry(name)) for name in sorted(ddmvar.__all__, key=str.lower))
         return self.parse_text_to_nodes("".join(sections), allow_section_headings=True)

@@ -1,4 +1,4 @@
-"""The little of `xarray.Variable` that indexing a file needs. Importing xarray would cost a run half a second."""
+"""The little of `xarray.Variable` that indexing a file needs. That import costs a run half a second."""
 
 import operator
 from collections.abc import Callable, Mapping
