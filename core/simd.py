@@ -78,7 +78,7 @@ def _binary(emit: Callable[..., Any]) -> Any:
 
 class _Arithmetic(templates.AbstractTemplate):
     # Naming the target has numba try this before its dozens of other meanings of each operator.
-    metadata: ClassVar = {"target": "cpu"}
+    metadata: ClassVar = {"target": "cpu"}  # type: ignore[misc]
 
     def generic(self, args: Any, kws: Any) -> Any:
         return _lanes(*map(types.unliteral, args)) if len(args) == 2 and _lanes in args else None

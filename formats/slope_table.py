@@ -100,7 +100,7 @@ class _Table:
                 raise InputError(
                     f"{self.path} has a column {present}, but no {absent}; give both, or neither"
                 )
-        points = {}
+        points: dict[tuple[float, float], None] = {}
         for line, cells in self.rows:
             if any(cells[len(self.headings) :]):
                 raise InputError(

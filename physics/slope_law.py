@@ -20,7 +20,7 @@ from .cubics import fit_cubics
 from .geodesy import incidence_angle
 from .observations import Geometry
 
-Curve = Callable[[np.ndarray], Any]
+Curve = Callable[[Any], Any]  # of an array of speeds, or of one
 Points = tuple[np.ndarray, np.ndarray]  # rising abscissas, and the values there
 PointsLike = tuple[ArrayLike, ArrayLike]
 

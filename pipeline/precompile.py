@@ -63,7 +63,7 @@ def listed_kernels(operator: str) -> Iterator[tuple[Any, tuple[Any, ...]]]:
                 yield kernel, tuple(_numba_type(*argument.split(":")) for argument in arguments)
 
 
-def _numba_type(name: str, rank: str = "", layout: str = "", access: str = "") -> Any:
+def _numba_type(name: str, rank: str = "", layout: Any = "", access: str = "") -> Any:
     element = numba.from_dtype(RECORDS.get(name) or np.dtype(name))
     return numba.types.Array(element, int(rank), layout, readonly=bool(access)) if rank else element
 

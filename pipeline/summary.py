@@ -25,7 +25,7 @@ def summarise(
         _audit([figures["audit"] for figures in done]),
     )
     read_problems = [problem for figures in done for problem in figures["problems"]]
-    summary = {
+    summary: dict[str, Any] = {
         "cycles": len(everything),
         "resumed_cycles": len(resumed),
         "redone": resumption.redone,

@@ -60,7 +60,7 @@ def power_steps(
     gap = np.diff(seconds, prepend=seconds[:1])
     least = np.hypot(_LEAST_STEP, _STEP_SIGNIFICANCE * wind_effect * np.minimum(gap / _WIND_SECONDS, 1))
     steps = np.zeros(len(track), bool)
-    for k in np.flatnonzero((jump > least) & (strength > _STEP_SIGNIFICANCE * noise)):
+    for k in np.flatnonzero((jump > least) & (strength > _STEP_SIGNIFICANCE * noise)).tolist():
         if strength[k] == strength[k - before[k] : k + after[k]].max():
             near = slice(max(k - 2 * _STEP_WINDOW, first[k]), min(k + 2 * _STEP_WINDOW, last[k] + 1))
             steps[k] = _is_abrupt(departure[near], k - near.start, least[k])

@@ -80,7 +80,7 @@ def _projections(
     thermal = (means.thermal_noise * np.sqrt(means.seconds) / POWER_UNIT).astype(np.float32)
     precision = errors.precision(level, bins, means.geometry, speed, thermal)
 
-    delay, doppler = np.indices((DELAYS, DOPPLERS), np.float32).reshape(2, BINS) - np.float32([[10], [5]])
+    delay, doppler = (np.indices((DELAYS, DOPPLERS)).reshape(2, BINS) - [[10], [5]]).astype(np.float32)
     shapes = modelled[:, None] * np.stack([delay**0, doppler, delay, doppler**2])
     weighted = precision(shapes)
     gram = (shapes @ weighted.transpose(0, 2, 1)).astype(np.float64)

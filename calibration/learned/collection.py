@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...assimilation.background_errors.flow import FlowDependentErrors
 from ...assimilation.quality.screening import screen, wind_speed
 from ...core.exceptions import InputError
 from ...core.progress import Progress
 from ...emulator.module import DdmEmulator
 from ...formats.scatterometer.archive import SwathArchive
-from ...pipeline.configuration import load_settings
+from ...pipeline.configuration import load_settings, make_method
 from ...pipeline.operators import make_emulator
 from ...pipeline.plan import Plan
 from ...pipeline.windows import Level1Walk, Window
@@ -74,6 +73,7 @@ class _Reducer:
         self._plan = plan
         self._settings = load_settings(plan.settings, **_SCREENING)
         self._operator = make_emulator(self._settings)
+        self._method = make_method(self._settings, plan.grid, self._operator)
         self._emulator = DdmEmulator(self._operator.model, self._operator.antenna)
         self._smoother = Smoother(plan.grid)
         self._collocator = Collocator(swaths) if swaths else None
@@ -84,7 +84,7 @@ class _Reducer:
             return None
         assert plan.archive
         wind = plan.winds.on_grid(time, plan.grid)
-        errors = FlowDependentErrors(None, wind, plan.grid)
+        errors = self._method.errors_of(wind)
         screened = screen(
             records, plan.archive.read_power, self._operator, plan.grid, wind, self._settings, errors
         )

@@ -1,5 +1,7 @@
 """The figures of the calibration's report. `draws` hold values drawn from the estimate's uncertainty."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -34,7 +36,7 @@ def law_figure(tracks: Tracks, values: Values, draws: Values) -> Figure:
     return figure
 
 
-def factor_figure(tracks: Tracks, values: Values, draws: Values, parts: list[str]) -> Figure:
+def factor_figure(tracks: Tracks, values: Values, draws: Values, parts: Sequence[str]) -> Figure:
     """For those of "waves" and "incidence" that are named."""
     factors = {
         "waves": (WAVE_HEIGHTS, tracks.samples.wave_height, "Significant wave height (m)"),

@@ -52,7 +52,7 @@ def samples_of(
     """
     geometry, modelled = maps.geometry, maps.modelled.astype(np.float64)
     bright = (modelled > _BRIGHT * modelled.max(axis=(1, 2), keepdims=True)) & np.isfinite(maps.measured)
-    measured = np.sum(maps.measured, (1, 2), np.float64, where=bright)
+    measured = np.where(bright, maps.measured, 0).astype(np.float64).sum(axis=(1, 2))
     emulated = [
         _emulated_sums(emulator, maps[rows], bright[rows], grid, speed)
         for rows in (slice(first, first + _BATCH) for first in range(0, len(maps), _BATCH))

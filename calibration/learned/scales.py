@@ -66,7 +66,8 @@ def possible_errors(smoothed: np.ndarray, distance: np.ndarray) -> np.ndarray:
     """
 
     def covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return sum(size * km**2 / (km**2 + first**2 + second**2) for km, size in _ERROR_VARIANCES.items())
+        km, size = np.array(list(_ERROR_VARIANCES.items())).T[..., None]
+        return (size * km**2 / (km**2 + first**2 + second**2)).sum(axis=0)
 
     fine, coarse, bands = SMOOTHING_KM[:-1], SMOOTHING_KM[1:], -np.diff(smoothed, axis=1)
     usual = covariance(fine, fine) + covariance(coarse, coarse) - 2 * covariance(fine, coarse)

@@ -53,7 +53,7 @@ def select_parts(tracks: Tracks, unknowns: Unknowns, progress: Progress) -> Sele
     candidates = [part for part in PARTS if part != "waves" or tracks.has_waves]
     numbers = [torch.zeros(unknowns.size, dtype=torch.float64)] * FOLDS
     fitted: list[str] = []
-    scores, verdicts = [], []
+    scores, verdicts = list[HeldOut](), list[Verdict]()
     for done, part in enumerate(candidates):
         trial = []
         for fold, start in enumerate(numbers):

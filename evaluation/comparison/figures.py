@@ -53,8 +53,10 @@ def case_figure(
         bars = place_axes(figure, 6.3, bottom, 0.1, 1.85), place_axes(figure, 10.3, bottom, 0.1, 1.85)
         _side_by_side(panels, bars, places, physics, emulator, f"% of the peak per {SPEED_UNIT}", signed=True)
         for axes, heading in zip(panels, ("Physics", "Emulator", "Difference"), strict=True):
-            axes.set(aspect="equal", **({"xlabel": "East (km)"} if bottom < 1 else {"xticks": []}))
-            axes.set(**({"ylabel": "North (km)"} if axes is panels[0] else {"yticks": []}))
+            axes.set(
+                aspect="equal", xlabel="East (km)" * (bottom < 1), ylabel="North (km)" * (axes is panels[0])
+            )
+            axes.tick_params(labelbottom=bottom < 1, labelleft=axes is panels[0])
             axes.set_title(f"{heading}: Jacobian of bin ({row}, {column})", fontsize=10, y=1)
     return figure
 
@@ -117,9 +119,9 @@ def _side_by_side(
 ) -> None:
     """Two maps on one scale, and their difference on its own. `bars` are for those two scales."""
     top, gap = (float(np.nan_to_num(np.abs(each)).max()) or 1.0 for each in (physics, emulator - physics))
-    style = {"cmap": DIVERGING if signed else SEQUENTIAL, "vmin": -top * signed, "vmax": top, "zorder": 0}
+    colour_map = DIVERGING if signed else SEQUENTIAL
     for axes, values in zip(panels, (physics, emulator), strict=False):
-        mesh = axes.pcolormesh(*places, values, **style)
+        mesh = axes.pcolormesh(*places, values, cmap=colour_map, vmin=-top * signed, vmax=top, zorder=0)
     difference = panels[2].pcolormesh(
         *places, emulator - physics, cmap=DIVERGING, vmin=-gap, vmax=gap, zorder=0
     )

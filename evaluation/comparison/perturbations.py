@@ -18,7 +18,7 @@ def background_change(random: np.random.Generator, footprints: Footprints) -> np
     """In m/s at each entry. Each DDM has its own place on one periodic draw, and its own wind direction."""
     side = fft.next_fast_len(round(_TILE / footprints.grid.step))
     uu, uv, vv = covariance_spectrum(
-        BackgroundErrorSettings(**PAPER_CONSTRAINTS), footprints.grid.step, (side, side)
+        BackgroundErrorSettings.model_validate(PAPER_CONSTRAINTS), footprints.grid.step, (side, side)
     )
     first, second = fft.rfft2(random.normal(size=(2, side, side)))
     # The Cholesky factor of each wavenumber's 2 x 2 covariance.

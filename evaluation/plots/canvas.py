@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -36,7 +37,8 @@ def new_figure(
 
     Finding a layout takes longer than drawing, so figures of many panels go without, and use `place_axes`.
     """
-    figure = _Figure(figsize=(width, height), layout="constrained" if laid_out else "none")
+    layout: Any = "constrained" if laid_out else "none"  # Matplotlib's annotations lack the second.
+    figure = _Figure(figsize=(width, height), layout=layout)
     if text := " ".join(filter(None, [title, "(simulated data)" * simulated])):
         figure.suptitle(text, parse_math=False, **({} if laid_out else {"y": 1 - 0.1 / height}))
     return figure

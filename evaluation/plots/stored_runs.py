@@ -62,7 +62,7 @@ def draw_storm(
     cycles = _in_period(_with_grids(run), *period, run.folder)
     first = 0 if time is None else _index_at(cycles, time, run.folder)
     held = whole_view(cycles[first].fields()).bounds
-    if not in_region(*np.array(position), held):
+    if not in_region(np.array(position[0]), np.array(position[1]), held):
         raise InputError(
             f"{run.folder} covers {in_words(held)}, which misses {position[0]:g},{position[1]:g}; "
             "give the latitude first"

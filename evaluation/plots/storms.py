@@ -60,7 +60,7 @@ class StormCycle:
 
 def storm_figure(rows: Sequence[StormCycle], title: str, *, simulated: bool) -> Figure:
     """A run without stated errors has no column for them."""
-    names = list(max((row.maps for row in rows), key=len))
+    names = list(max(rows, key=lambda row: len(row.maps)).maps)
     scales, pitch = _colour_scales(rows, names), _ABOVE + _SIDE + _BELOW
     width, height = _LEFT + len(names) * (_SIDE + _GAP) + _GAP, _BARS + len(rows) * pitch + _TITLE
     figure = new_figure(width, height, title, simulated=simulated, laid_out=False)
@@ -109,7 +109,8 @@ def _colour_scales(rows: Sequence[StormCycle], names: list[str]) -> dict[str, Sc
 
 
 def _draw_panel(axes: Axes, row: StormCycle, name: str, scale: ScalarMappable) -> None:
-    axes.imshow(row.maps[name], scale.cmap, scale.norm, extent=row.view.extent, origin="lower")
+    low, high = scale.get_clim()
+    axes.imshow(row.maps[name], scale.cmap, vmin=low, vmax=high, extent=row.view.extent, origin="lower")
     draw_basemap(axes, row.view, 1.25 * _SIDE)  # The labels are short enough to stand closer.
     axes.set_title(name, loc="left", fontsize=11, y=1)
     if name in _SPEEDS:

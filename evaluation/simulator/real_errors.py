@@ -79,4 +79,4 @@ def informational_flags(
         "small_sc_attitude_err": np.abs(attitude[:, 0]) > np.radians(1),
         "neg_brcs_value_used_for_nbrcs": (box < 0).any(axis=(1, 2)),
     }
-    return np.sum([where << QUALITY_FLAGS.index(name) for name, where in holds.items()], 0, np.int32)
+    return np.array([where << QUALITY_FLAGS.index(name) for name, where in holds.items()]).sum(0).astype("i4")
