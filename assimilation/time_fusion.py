@@ -37,7 +37,7 @@ class Fusion:
         )
         correlation = steady + (moving - steady) * self._flow_share
         gain = 1 / (1 - correlation**2 * np.minimum(explained, _MOST_EXPLAINED))
-        weight = gain - 1 + _FAINT
+        weight = gain - 1 + _FAINT * correlation
         self._squares += weight**2
         self._information += weight * (gain - 1)
         self._sum += weight * correlation * gain * increment

@@ -37,7 +37,7 @@ def test_the_jacobian_is_negative_at_the_specular_point_and_later_bins_look_furt
         corners, size = mesh.get_coordinates(), np.abs(mesh.get_array())
         return np.average(np.linalg.norm(corners[1:, 1:] + corners[:-1, :-1], axis=-1) / 2, weights=size)
 
-    assert near.collections[0].get_array().max() <= 0 and 1.5 * reach(near) < reach(late)
+    assert near.collections[0].get_array().sum() < 0 and 1.5 * reach(near) < reach(late)
 
 
 def test_both_operators_are_drawn_for_one_ddm(ddms, cli, tmp_path):

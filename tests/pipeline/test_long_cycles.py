@@ -17,14 +17,24 @@ def runs(scene, tmp_path_factory):
     return short, ddmvar.assimilate(scene.level1, scene.background, tmp_path_factory.mktemp("long"), **HOUR)
 
 
-def test_fusion_is_the_posterior_of_independent_observations():
-    hours, noise, values = np.array([0.0, 3.0]), np.array([0.5, 0.25]), np.array([1.0, -2.0])
-    fusion, correlation = Fusion(np.zeros(1), 6.0), np.exp(-hours / 6)
-    for hour, variance, value in zip(hours, noise, values, strict=True):
-        fusion.add(np.full((2, 1), value / (1 + variance)), np.full(1, 1 / (1 + variance)), hour)
-    gain = np.linalg.solve([[1 + noise[0], correlation[1]], [correlation[1], 1 + noise[1]]], correlation)
-    assert fusion.increment[0, 0] == pytest.approx(gain @ values, rel=1e-5)
-    assert fusion.explained[0] == pytest.approx(gain @ correlation, rel=1e-5)
+def fused(*slots):
+    """From the hours, value and noise variance of direct observations of an error with unit variance."""
+    fusion = Fusion(np.zeros(1), 6.0)
+    for hours, value, noise in slots:
+        fusion.add(np.full((2, 1), value / (1 + noise)), np.full(1, 1 / (1 + noise)), hours)
+    return fusion.increment[0, 0], fusion.explained[0]
+
+
+def test_one_slot_gives_its_posterior_at_the_centre():
+    gain = np.exp(-3 / 6) / 1.25
+    assert fused((3.0, -2.0, 0.25)) == pytest.approx((-2 * gain, np.exp(-3 / 6) * gain), rel=1e-3)
+
+
+def test_four_like_slots_count_as_two_independent_ones_and_empty_ones_as_none():
+    assert fused(*[(0.0, 1.0, 0.5)] * 4) == pytest.approx(fused((0.0, 1.0, 0.25)), rel=1e-3)
+    assert fused((0.0, 1.0, 0.5), *[(1.0, 0.0, np.inf)] * 17) == pytest.approx(
+        fused((0.0, 1.0, 0.5)), rel=1e-4
+    )
 
 
 def test_each_row_meets_the_background_of_its_own_time(scene, runs):

@@ -80,8 +80,9 @@ def few():
 
 @pytest.mark.parametrize("error_in", ["truth", "background"])
 def test_the_law_is_not_flattened_whichever_wind_has_the_error(error_in):
-    values = fitted(made_up(24, error_in))  # about as many tracks as four hours give
-    assert departure(values, hidden_law, 4, 13) < 0.03 < departure(values, slope_variance_katzberg2006, 4, 13)
+    values = fitted(made_up(48, error_in))  # about as many samples as four hours give
+    # Under 4 % of these winds exceed 12 m/s, so there the law is meant to lean on Katzberg's.
+    assert departure(values, hidden_law, 4, 12) < 0.03 < departure(values, slope_variance_katzberg2006, 4, 12)
     assert values["band_errors"][:3].mean() == pytest.approx(float(error_in == "background"), abs=0.35)
     assert (np.diff(values["law"]) >= 0).all()
     assert departure(values, slope_variance_katzberg2006, 35, 45) < 0.01

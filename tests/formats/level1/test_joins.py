@@ -81,12 +81,16 @@ def repacked(name, scale):
     return stored.assign({name: (stored[name].dims, counts)})
 
 
+def later(stamps):
+    return stamps.copy(data=stamps.values + 30)
+
+
 REFUSED = [
     ("in two places", lambda: xr.concat(decoded(), "sample", **FIRST_SCALARS)),
     ("in two places", lambda: xr.concat(one_after_the_other(), "sample", **FIRST_SCALARS)),
     (
         "in two places",
-        lambda: [granule(), granule().assign(ddm_timestamp_utc=granule().ddm_timestamp_utc + 30)],
+        lambda: [granule(), granule().assign(ddm_timestamp_utc=later(granule().ddm_timestamp_utc))],
     ),
     (
         "from the GPS time.*drop ddm_timestamp_utc",
