@@ -22,6 +22,8 @@ import numpy as np
 import psutil
 
 import ddmvar
+from ddmvar.evaluation.land import is_land
+from ddmvar.formats.winds.source import open_winds
 
 START = np.datetime64("2021-01-21T00:00")
 REPEATS = 3
@@ -123,10 +125,24 @@ def day(folder):
     scene, long = simulated(folder / "day", 1440, rate=2), "--cycle 6h --workers 2"
     one, two, *_ = in_turns(scene, "--no-grids", "--no-grids --workers 2", "--workers 2", long, repeats=2)
     print(f"  Two workers are {one / two:.2f} times as fast. They take {two / 2:.0f} minutes for 30 days.")
-    verified = ddmvar.verify(output_of(scene, long), truth=scene / "truth.nc")
-    before, after = (each.actual for each in verified.stated_errors["all_nodes"].values())
-    print(f"  Six-hourly grids: RMSE of the speed at all sea nodes from {before:.3f} to {after:.3f} m/s,")
-    print(f"  which is {verified.stated_errors['all_nodes']['analysis'].ratio:.2f} times the stated error.")
+    before, after, ratio = grid_errors(output_of(scene, long), scene / "truth.nc")
+    print(f"  Six-hourly grids: RMSE {before:.2f} to {after:.2f} m/s, {ratio:.2f} times the stated error.")
+
+
+def grid_errors(run, truth):
+    """The RMS error of the background's and the analysis' speed, and of the latter over its stated error.
+
+    They are taken over all sea nodes at the latitudes that CYGNSS sees.
+    """
+    winds, errors = open_winds(truth), []
+    for cycle in ddmvar.open_run(run).cycles:
+        fields = cycle.fields()
+        latitude, longitude = np.meshgrid(fields.grid.latitudes, fields.grid.longitudes, indexing="ij")
+        sea = ~is_land(latitude, longitude) & (np.abs(latitude) <= 38)
+        true = np.hypot(*winds.on_grid(cycle.centre, fields.grid))
+        before, after = (np.hypot(*wind) - true for wind in fields.winds.values())
+        errors.append(np.stack([before, after, after / fields.speed_error])[:, sea])
+    return np.sqrt(np.mean(np.hstack(errors) ** 2, axis=1))
 
 
 def first(folder):
