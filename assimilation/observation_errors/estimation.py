@@ -14,7 +14,7 @@ CAUTIOUS = ErrorSizes(
     background_scale=1.0,
     growth_scale=1.0,
 )
-_PRIOR_SPREAD = np.array(ErrorSizes(0.4, 0.2, 0.4, 0.5, 0.04, 0.2))  # of their logarithms
+_PRIOR_SPREAD = np.array(ErrorSizes(0.4, 0.2, 0.4, 0.5, 0.07, 0.2))  # of their logarithms
 # Closer than this, the innovations mostly tell how smooth the footprint makes the wind, which the model
 # only approximates, and that would distort the sizes at the longer scales that matter.
 _SPACING_KM = 90.0
