@@ -89,9 +89,8 @@ def test_the_download_commands_parse(shell):
 def test_what_is_made_from_the_code_is_up_to_date():
     """`python tools/update_manual.py` mends it."""
     tables = runpy.run_path(str(ROOT / "tools/update_manual.py"))["settings_tables"]()
-    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(
-        tables
-    ) and "| None |" not in tables
+    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8").endswith(tables)
+    assert "| None |" not in tables
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
     code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     assert code == [text.rstrip() for _, text in blocks(ROOT / "docs/tutorial.md", "python")]

@@ -71,3 +71,13 @@ def test_a_faulty_table_is_refused(table, reason):
 def test_a_faulty_function_is_refused(function, reason):
     with pytest.raises(InputError, match=reason):
         SlopeLaw.from_function(function)
+
+
+def test_averaging_keeps_a_straight_law_and_its_factors_and_lowers_a_concave_one():
+    speeds = np.array([0.0, 1, 5, 20])
+    straight = SlopeLaw.from_function(lambda speed: 0.002 + 0.001 * speed)
+    averaged = straight.with_factors(incidence=([0, 60], [1, 1.2])).averaged(2.0)
+    np.testing.assert_allclose(averaged.variance(speeds)[0], 0.002 + 0.001 * speeds, rtol=1e-3)
+    assert averaged.factor_at(np.array([60.0]), np.array([np.nan])) == pytest.approx(1.2)
+    assert KATZBERG.averaged(2.0).variance(6.0)[0] < KATZBERG.variance(6.0)[0]
+    assert averaged.has_own_curve and not KATZBERG.with_factors(incidence=([0], [2])).has_own_curve
