@@ -11,8 +11,8 @@ def keep_freed_memory() -> None:
 
     Otherwise glibc hands them back to the system, and every cycle faults them in again.
     """
-    if "CS_GNU_LIBC_VERSION" in getattr(os, "confstr_names", ()) and hasattr(
-        library := ctypes.CDLL(None), "mallopt"
-    ):
+    if "CS_GNU_LIBC_VERSION" not in getattr(os, "confstr_names", ()):
+        return
+    if hasattr(library := ctypes.CDLL(None), "mallopt"):
         for option, megabytes in ((_TRIM_THRESHOLD, 256), (_TOP_PAD, 64), (_MMAP_THRESHOLD, 32)):
             library.mallopt(option, megabytes * 2**20)

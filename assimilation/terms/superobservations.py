@@ -26,9 +26,10 @@ from ..quality.along_track import track_median
 from ..quality.screening import wind_speed
 from ..settings import Settings
 from ..superobservations import Superobservations
+from ..track_distances import RunningMean, track_distances
 from .features import FEATURES, Features
 from .level_response import LevelResponse
-from .tangent import SMALL_SCALES_KM, FeatureTangent, RunningMean
+from .tangent import SMALL_SCALES_KM, FeatureTangent
 
 _SHAPE_LENGTH_KM = 600.0  # over which a track moves through the antenna pattern
 # Noise that bins share adds up in the level, and partly cancels in the shape.
@@ -68,7 +69,8 @@ class SuperobservationTerm:
             sparse.csr_array((values, features.positions, features.offsets), (self.count, len(self.nodes)))
             for values in features.derivatives
         ]
-        distance, weight = _distances(means), settings.ddm.weight
+        distance = track_distances(means.geometry.sp_pos, np.diff(means.track, prepend=-1) != 0) / 1000
+        weight = settings.ddm.weight
         shapes = [
             shape_errors(*each, distance)
             for each in zip(features.innovation[1:], features.noise[1:], strict=True)
@@ -103,7 +105,7 @@ class SuperobservationTerm:
         ).astype(np.float32)
         smooth = replace(model, sensitivity=-np.exp(smoothed(np.log(-model.sensitivity))))
         self._tangent = FeatureTangent(rows, smooth.sensitivity, distance, factor)
-        change, effect = self._along_tracks(level, smooth, weight, response)
+        change, effect = self._change_of_each_track(level, smooth, weight, response)
         straight = level - effect + self._tangent.of_level(change)
         self.innovation = np.concatenate([straight, *features.innovation[1:]])
         wind_error = model.wind_factor(self.sizes) * np.sqrt(covariance.variance)
@@ -173,7 +175,7 @@ class SuperobservationTerm:
             **self.sizes._asdict(),
         }
 
-    def _along_tracks(
+    def _change_of_each_track(
         self, level: np.ndarray, model: TrackModel, weight: float, response: LevelResponse
     ) -> tuple[np.ndarray, np.ndarray]:
         """The change of wind speed that each track asks for alone, and what that really does to the level."""
@@ -189,12 +191,6 @@ class SuperobservationTerm:
             change = change + (wanted - change) / np.maximum(steepness, 1.2)
             effect = response.level(change, spread) - start
         return change, effect
-
-
-def _distances(means: Superobservations) -> np.ndarray:
-    """In km from the superobservation before; infinite at the start of a track."""
-    steps = np.linalg.norm(np.diff(means.geometry.sp_pos, axis=0), axis=1) / 1000
-    return np.append(np.inf, np.where(np.diff(means.track) != 0, np.inf, steps))
 
 
 def _offset(level: np.ndarray, segment: np.ndarray, settings: Settings) -> np.ndarray:

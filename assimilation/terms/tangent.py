@@ -10,36 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from ..background_errors.flow import storminess
+from ..track_distances import RunningMean
 
 SMALL_SCALES_KM = 300.0
 """Half the width of the running means that take out the scales at which a background may be wrong."""
 
 _COMMON_KM = 900.0  # the same for the part of a change that counts as common
-_BETWEEN_TRACKS_KM = 1e5
-
-
-class RunningMean:
-    """Two passes of a mean over the values within `half_width_km` on the same track.
-
-    `distance` is in km from the value before, and infinite at the start of a track.
-    """
-
-    def __init__(self, distance: np.ndarray, half_width_km: float) -> None:
-        place = np.cumsum(np.nan_to_num(distance, posinf=_BETWEEN_TRACKS_KM))
-        self._end = np.searchsorted(place, place + half_width_km, "right")
-        # Found from the ends, so that two values lie in each other's windows or in neither, despite rounding.
-        self._first = np.searchsorted(self._end, np.arange(len(place)), "right")
-        self._share = 1 / (self._end - self._first)
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        return self._share * self._sums(self._share * self._sums(values))
-
-    def transposed(self, values: np.ndarray) -> np.ndarray:
-        return self._sums(self._share * self._sums(self._share * values))
-
-    def _sums(self, values: np.ndarray) -> np.ndarray:
-        running = np.append(0, np.cumsum(values, dtype=np.float64))
-        return running[self._end] - running[self._first]
 
 
 class FeatureTangent:
@@ -58,10 +34,11 @@ class FeatureTangent:
         uniform = (self._rows @ np.ones(rows[0].shape[1], np.float32)).reshape(len(rows), -1)
         self._level = uniform[0].astype(np.float64)
         smooth = [smooth_level, *map(RunningMean(distance, SMALL_SCALES_KM), uniform[1:])]
-        self._rough = (uniform - smooth) * (1 - storminess(factor))
+        rough = (uniform - smooth) * (1 - storminess(factor))
         # Where a change costs little, in strong winds and storms, it must not stand for the whole stretch.
         self._say = np.sqrt(-smooth_level) / factor**2
-        self._rough /= self._common(self._say)
+        # The divisor makes the running sum of `_say` times a change into its weighted mean.
+        self._rough = rough / self._common(self._say)
 
     def __call__(self, change: np.ndarray) -> np.ndarray:
         """The features one after another, for a change of speed (nodes,) in m/s."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ...assimilation.lattice import KM_PER_DEGREE
-from ...assimilation.terms.tangent import RunningMean
+from ...assimilation.track_distances import RunningMean
 from ...evaluation.land import is_land
 from ...physics.grid import Grid
 

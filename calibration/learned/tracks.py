@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...assimilation.track_distances import track_distances
 from .samples import Samples
 from .scales import possible_errors
 
@@ -79,11 +80,9 @@ def join_tracks(samples: Samples) -> Tracks:
     )
     track, sector = np.cumsum(starts) - 1, _sectors(samples, starts)
     keys, key_index = _keys(samples)
-    steps = np.linalg.norm(np.diff(samples.position, axis=0, prepend=0), axis=1)
-    distance = np.where(starts, np.inf, steps)
     columns = {
         "wind": samples.smoothed[:, 0],
-        "bands": possible_errors(samples.smoothed, distance),
+        "bands": possible_errors(samples.smoothed, track_distances(samples.position, starts)),
         "key_index": key_index,
         "collocated": np.isfinite(samples.scatterometer[:, 0]),
         "scatterometer": np.nan_to_num(samples.scatterometer),

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ddmvar.assimilation.terms.tangent import FeatureTangent, RunningMean
+from ddmvar.assimilation.terms.tangent import FeatureTangent
+from ddmvar.assimilation.track_distances import RunningMean
 
 COUNT = 300
 DISTANCE = np.where(np.arange(COUNT) % 170, 25.0, np.inf)  # two tracks, and windows that end on a value
