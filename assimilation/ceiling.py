@@ -7,7 +7,7 @@ background's own eyewall, where no DDM could object, since power hardly changes 
 import numpy as np
 
 from ..physics.grid import Grid
-from .lattice import KM_PER_DEGREE
+from ..physics.lattice import KM_PER_DEGREE
 
 _OVER_BACKGROUND = 1.5  # A global model has a cyclone about a third too weak.
 _NEARBY_KM = 100.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..physics.constants import MEAN_EARTH_RADIUS
-from .lattice import KM_PER_DEGREE
+from ..physics.lattice import KM_PER_DEGREE
 
 
 def positions_km(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

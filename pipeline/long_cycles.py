@@ -13,11 +13,11 @@ import numpy as np
 from ..assimilation.background_errors.flow import FlowDependentErrors
 from ..assimilation.diagnostics.innovations import summarise_innovations
 from ..assimilation.diagnostics.stated_errors import speed_error
-from ..assimilation.lattice import Lattice
 from ..assimilation.method import Analysis, Method
 from ..assimilation.solver import combined_outcome
 from ..assimilation.time_fusion import Fusion
 from ..formats.files.fingerprints import array_checksum
+from ..physics.lattice import Lattice
 from .results import CycleResult, short_cycle
 from .stream import CycleStream
 

@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 
 from ...physics.grid import Grid
+from ...physics.lattice import KM_PER_DEGREE, Lattice
 from ..interfaces import BackgroundError
-from ..lattice import KM_PER_DEGREE, Lattice
 from ..places import east_and_north, nearest, positions_km
 from ..settings import BackgroundErrorSettings
 from .structure_functions import StructureFunctions

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...physics.grid import Grid
+from ...physics.lattice import KM_PER_DEGREE
 from ..interfaces import BackgroundError
-from ..lattice import KM_PER_DEGREE
 from .constraints import ConstraintErrors
 from .flow import FlowDependentErrors
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...core.jit import kernel
 from ...physics.grid import Grid
+from ...physics.lattice import KM_PER_DEGREE
 from ..background_errors.speed import SpeedCovariance
 from ..interfaces import Coverage
-from ..lattice import KM_PER_DEGREE
 from ..places import box_means, boxes, nearest, positions_km
 
 _NEIGHBOURS = 16  # Those further off are hidden behind these.

@@ -13,9 +13,9 @@ import numpy as np
 
 from ...core.jit import kernel
 from ...physics.grid import Grid
+from ...physics.lattice import KM_PER_DEGREE, Lattice
 from ..background_errors.speed import SpeedCovariance
 from ..interfaces import Coverage
-from ..lattice import KM_PER_DEGREE, Lattice
 
 OBSERVED_KM = 20.0
 """A node counts as observed within this distance of a place."""

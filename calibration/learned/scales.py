@@ -9,10 +9,10 @@ fit finds how much the background holds of what an error of the usual size and s
 import numpy as np
 from scipy import fft
 
-from ...assimilation.lattice import KM_PER_DEGREE
 from ...assimilation.track_distances import RunningMean
 from ...evaluation.land import is_land
 from ...physics.grid import Grid
+from ...physics.lattice import KM_PER_DEGREE
 
 # Standard deviations of the bells that the background is smoothed with. The first stands for a footprint.
 SMOOTHING_KM = np.array([20.0, 40.0, 80.0, 160.0, 320.0, 640.0])

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from ...assimilation.lattice import KM_PER_DEGREE
 from ...assimilation.places import positions_km
 from ...core.exceptions import InputError
 from ...formats.products.gridded import Fields
 from ...formats.products.stored_cycle import StoredCycle
+from ...physics.lattice import KM_PER_DEGREE
 
 Position = tuple[float, float]  # latitude and longitude, degrees
 

@@ -10,11 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ...assimilation.lattice import KM_PER_DEGREE
 from ...core.times import stamp
 from ...formats.products.stored_cycle import StoredCycle
 from ...formats.products.tracks import Points
 from ...formats.winds.source import WindSource
+from ...physics.lattice import KM_PER_DEGREE
 from ..land import is_land
 from .basemap import View, draw_basemap
 from .canvas import DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure, place_axes

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...assimilation.lattice import KM_PER_DEGREE
 from ...assimilation.places import positions_km
 from ...formats.products.gridded import Fields
 from ...formats.products.stored_cycle import StoredCycle
 from ...formats.products.tracks import SOURCES, Points
 from ...physics.grid import Grid
+from ...physics.lattice import KM_PER_DEGREE
 from ..land import is_land
 from .error_scores import ErrorLedger
 from .references import Reference

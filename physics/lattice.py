@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from ..physics.constants import MEAN_EARTH_RADIUS
-from ..physics.grid import Grid
+from .constants import MEAN_EARTH_RADIUS
+from .grid import Grid
 
 KM_PER_DEGREE = float(np.radians(MEAN_EARTH_RADIUS / 1000))
 
