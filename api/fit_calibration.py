@@ -32,11 +32,11 @@ def fit_calibration(
     v_var: str | None = None,
     progress: Progress = silent,
 ) -> FittedCalibration:
-    """Learn a slope law with its factors, and power offsets, for the setting `calibration`.
+    """Learn the sea's sizes, a slope law with its factors, and power offsets, for the setting `calibration`.
 
     level1, background: files, folders, globs or xarray Datasets. A wave factor needs `swh` in the background.
     output: the netCDF file to write. The report goes beside it, with the suffix .html.
-    scatterometer: winds that stand in for the background's where they lie near a DDM.
+    scatterometer: winds that stand in for the background's near a DDM, and so show the sea's inertia.
     settings: a TOML file or `Settings`, for the quality control and the operator.
     model, antenna, bandwidth: the emulator, antenna patterns and receiver (MHz) that later runs will use.
     limit: about how many superobservations to fit. Longer input is sampled in hours spread over its period.

@@ -26,5 +26,6 @@ def forward(
     how the measured DDMs compare with it, by DDM and by track. With `jacobian`, also its derivatives.
     output: a netCDF file to write and open lazily. If it is left out, the result is held in memory.
     settings: `Settings` or a TOML file. Other keywords change single settings: `operator="physics"`.
+    The sea follows the slope law unless its sizes are given: `sea={"swell": 0.17, "inertia": 0.5}`.
     """
     return model_level1(level1, background, output, load_settings(settings, **changes), jacobian, progress)

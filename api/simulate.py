@@ -11,6 +11,7 @@ from ..core.regions import RegionLike, parse_region
 from ..core.times import TimeLike, parse_time
 from ..evaluation.simulator.scenario import CHANNELS, CYCLE, Scenario, first_time
 from ..evaluation.simulator.scene import Scene, make_scene
+from ..evaluation.simulator.sea_surface import SeaLike, parse_sea
 from ..formats.files.inputs import Inputs
 from ..formats.winds.source import open_winds
 from ..physics.settings import SlopeLawLike
@@ -40,6 +41,7 @@ def simulate(
     swell: float = 0.0,
     offsets: float = 0.0,
     error_in: str | None = None,
+    sea: SeaLike = None,
     seed: int = 0,
     overwrite: bool = False,
     progress: Progress = silent,
@@ -64,6 +66,7 @@ def simulate(
     swell: the slope variance goes as this power of the wave height, which the background then holds.
     offsets: standard deviation of the lasting errors in power by spacecraft, antenna and transmitter, dB.
     error_in: "truth" or "background", which gets the wind error; by default the truth, unless it is given.
+    sea: "measured" for the swell and inertia that CYGNSS sees, or sizes like {"swell": 0.1, "inertia": 0.3}.
     seed: the same seed and settings give the same scene.
     overwrite: replace a scene that the folder already holds.
     """
@@ -87,6 +90,7 @@ def simulate(
         swell=swell,
         offsets=offsets,
         error_in=error_in,
+        sea=parse_sea(sea),
     )
     law = None if slope_law is None else load_slope_law(slope_law)
     return make_scene(Path(output), scenario, winds, law, overwrite, progress)

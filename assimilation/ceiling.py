@@ -1,4 +1,4 @@
-"""A ceiling on the winds that DDMs alone may make.
+"""A ceiling on the winds that DDMs may make.
 
 A track through the eye of a misplaced cyclone asks for 30 m/s more there. B carries that increment on to the
 background's own eyewall, where no DDM could object, since power hardly changes between 40 and 70 m/s.

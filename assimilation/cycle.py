@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from .background_errors.flow import FlowDependentErrors
-from .ceiling import limit_rises
+from .ddm_model.fitted import FittedModel
 from .diagnostics.innovations import map_diagnostics
 from .diagnostics.stated_errors import ExplainedShare, speed_error
-from .dual_solver import solve_dual
 from .interfaces import ObservationTerm
 from .method import Analysis, Method
-from .quality.screening import Screened
+from .one_cost import least_cost
+from .quality.screening import Screened, wind_speed
 from .sequential import sequentially
-from .solver import Solution, minimise
 from .terms.ddms import DdmObservations, DdmTerm
-from .terms.features import Features
 from .terms.superobservations import SuperobservationTerm
 from .terms.winds import first_guess_checked, wind_coverages
+
+_SEA_COLUMNS = ("power_factor", "mean_square_slope", "swell_share")
 
 
 def analyse(
@@ -32,13 +32,13 @@ def analyse(
 ) -> Analysis:
     """Analyse a background (2, rows, columns), given the track of each record and the scale of each track."""
     settings, flow = method.settings, screened.background_errors
-    if flow is None or flow.base is not method.background_errors:
+    if flow.base is not method.background_errors:
         flow = method.errors_of(background)
     if not settings.ddm.bias_correction:
         scales = np.where(np.isnan(scales), np.nan, 1.0)
     term = superobservation_term(method, background, screened, flow)
     sizes = (
-        (term.sizes.background_scale, term.sizes.growth_scale)
+        (term.model.estimate.scale, term.model.estimate.sizes.growth_scale)
         if term
         else (settings.background_error.scale or 1.0, 1.0)
     )
@@ -60,35 +60,9 @@ def analyse(
 def superobservation_term(
     method: Method, background: np.ndarray, screened: Screened, flow: FlowDependentErrors
 ) -> SuperobservationTerm | None:
-    if not (means := screened.superobservations):
+    if not screened.superobservations:
         return None
-    settings = method.settings
-    features = Features.of(
-        means, method.operator, method.ddm_errors, method.grid, screened.speed, settings.ddm
-    )
-    factor, law = flow.factor_at(means.latitude, means.longitude), method.operator.slope_law
-    return SuperobservationTerm(
-        means, features, _at(background, features.nodes), factor, method.speed_covariance, law, settings
-    )
-
-
-def _at(wind: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    return wind.reshape(2, -1).take(nodes, axis=1)
-
-
-def _solved(
-    method: Method, background: np.ndarray, errors: FlowDependentErrors, terms: Sequence[ObservationTerm]
-) -> tuple[Solution, np.ndarray]:
-    """With the increment on the whole grid."""
-    terms = [term for term in terms if len(term.nodes)]
-    if len(terms) == 1 and isinstance(terms[0], SuperobservationTerm):
-        solution = solve_dual(errors, terms[0], method.settings.solver)
-    else:
-        solution = minimise(background, errors, terms, method.settings.solver)
-    increment = np.zeros(background.shape, np.float32)
-    if len(solution.nodes):
-        errors.spread(solution.nodes, solution.weights, increment)
-    return solution, increment
+    return SuperobservationTerm(FittedModel(method, screened, flow), background)
 
 
 def _along_tracks(
@@ -101,29 +75,34 @@ def _along_tracks(
     term: SuperobservationTerm | None,
     others: list[ObservationTerm],
 ) -> Analysis:
-    solution, increment = _solved(method, background, errors, [*others, term] if term else others)
-    if not any(other.count for other in others):
-        limit_rises(background, increment, method.grid)
+    increment, parameters, outcome = least_cost(background, errors, others, term, method.settings.solver)
     count, rows = len(screened.records), screened.accepted
-    columns = {
-        "power_factor": np.full(count, np.nan, np.float32),
-        "superobservation": np.full(count, -1, np.int32),
-        "misfit": np.full(count, np.nan, np.float32) if screened.misfit is None else screened.misfit,
-    }
-    diagnostics = {}
-    if term:
-        wind = _at(background, term.nodes) + _at(increment, term.nodes)
-        calibration, factor = (each[screened.map_of] for each in term.power_factors(wind))
-        columns["power_factor"][rows], columns["superobservation"][rows] = factor, screened.map_of
+    columns = {name: np.full(count, np.nan, np.float32) for name in (*_SEA_COLUMNS, "misfit")}
+    columns["superobservation"] = np.full(count, -1, np.int32)
+    analysis = Analysis(increment, scales, outcome, {}, columns=columns, errors=errors)
+    coverages, stated = [], errors
+    if term and screened.misfit is not None:
+        model = term.model
+        changes = term.level_changes(increment.reshape(2, -1).take(term.nodes, axis=1), parameters[-1])
+        wind = sum(method.grid.interpolate(field, *model.place) for field in (background, increment))
+        sea = model.analysed_sea(*changes, wind_speed(np.asarray(wind)))
+        for name in _SEA_COLUMNS:
+            columns[name][rows] = getattr(sea, name)[screened.map_of]
+        columns["superobservation"][rows], columns["misfit"] = screened.map_of, screened.misfit
+        calibration = sea.calibration[screened.map_of]
         sums, counts = (np.bincount(track[rows], weights, len(scales)) for weights in (calibration, None))
-        scales = np.where(counts > 0, sums / np.maximum(counts, 1), scales)
-        diagnostics = term.diagnostics() | map_diagnostics(columns["misfit"][rows])
-    analysis = Analysis(increment, scales, solution.outcome, {}, {}, columns, {}, diagnostics, errors)
+        analysis = replace(
+            analysis,
+            scales=np.where(counts > 0, sums / np.maximum(counts, 1), scales),
+            diagnostics=model.diagnostics() | map_diagnostics(screened.misfit[rows]),
+            departures=model.departures(changes[0]),
+        )
+        coverages, stated = [model.coverage()], errors.as_stated(model.estimate.scale_error)
     if not (method.settings.stated_errors or method.settings.slots > 1):
         return analysis
-    coverages = wind_coverages(others, errors, method.speed_covariance) + ([term.coverage()] if term else [])
+    coverages += wind_coverages(others, errors, method.speed_covariance)
     share = ExplainedShare(coverages, method.speed_covariance, method.grid)
-    return _with_stated_errors(analysis, method, errors.as_stated(), screened, share)
+    return _with_stated_errors(analysis, method, stated, screened, share)
 
 
 def _with_stated_errors(
@@ -172,6 +151,5 @@ def _map_by_map(
         if settings.ddm.bias_correction and settings.ddm.track_scale_error:
             variance = np.full(len(scales), settings.ddm.track_scale_error**2)
         terms.append(DdmTerm(ddms, method.operator, method.ddm_errors, method.grid, screened.speed, variance))
-    solution, increment = _solved(method, background, errors, terms)
-    solved = scales if variance is None else scales * np.exp(solution.parameters[-1])
-    return Analysis(increment, solved, solution.outcome, {})
+    increment, parameters, outcome = least_cost(background, errors, terms, None, settings.solver)
+    return Analysis(increment, scales if variance is None else scales * np.exp(parameters[-1]), outcome, {})

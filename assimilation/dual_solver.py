@@ -2,6 +2,8 @@
 
     (H B H' + R) u = y,    increment = B H' u
 
+The term's own parameters count as part of the increment, with their variances as part of B.
+
 Each iteration adds one direction for u, from the preconditioned residual, and then takes the combination of
 all the directions that has the least cost. A term that knows roughly what H B H' + R is, as superobservations
 do along their tracks, needs about 15 products with B where `solver.minimise` needs 100.
@@ -26,13 +28,14 @@ class LinearTerm(Protocol):
     name: str
     nodes: np.ndarray
     innovation: np.ndarray
+    parameter_variance: np.ndarray
 
-    def tangent(self, increment: np.ndarray) -> np.ndarray:
-        """H times an increment."""
+    def tangent(self, increment: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """H times an increment and parameters."""
         ...
 
-    def adjoint(self, values: np.ndarray) -> np.ndarray:
-        """H' times the values."""
+    def adjoint(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """H' times the values: for the winds, and for the parameters."""
         ...
 
     def error_product(self, values: np.ndarray) -> np.ndarray:
@@ -60,8 +63,10 @@ def solve_dual(errors: BackgroundError, term: LinearTerm, settings: SolverSettin
     while not (stop := _stop(term, residual, len(amounts), most, quiet, settings)):
         new, known = len(amounts), slice(len(amounts) + 1)
         directions[new] = term.precondition(residual)
-        increment = covariance(term.adjoint(directions[new]))
-        increments[new], seen[new] = increment.ravel(), term.tangent(increment)
+        weights, parameters = term.adjoint(directions[new])
+        increment = covariance(weights)
+        increments[new] = increment.ravel()
+        seen[new] = term.tangent(increment, term.parameter_variance * parameters)
         weighted = term.error_solve(seen[new])
         background_cost[new, known] = background_cost[known, new] = directions[known] @ seen[new]
         hessian[new, known] = hessian[known, new] = background_cost[new, known] + seen[known] @ weighted
@@ -78,7 +83,8 @@ def solve_dual(errors: BackgroundError, term: LinearTerm, settings: SolverSettin
     costs = {"background": 0.0, term.name: before}, {"background": own, term.name: after}
     outcome = Outcome(*costs, len(amounts), len(amounts) + 1, stop, int(stop not in CONVERGED))
     increment = (amounts.astype(np.float32) @ increments[known]).reshape(2, -1)
-    return Solution(term.nodes, term.adjoint(amounts @ directions[known]), increment, [np.zeros(0)], outcome)
+    weights, parameters = term.adjoint(amounts @ directions[known])
+    return Solution(term.nodes, weights, increment, [term.parameter_variance * parameters], outcome)
 
 
 def _least_cost(hessian: np.ndarray, pull: np.ndarray) -> np.ndarray:
@@ -92,7 +98,7 @@ def _stop(
 ) -> str:
     """Why to stop; empty to go on."""
     if settings.gradient_tolerance:
-        gradient = term.adjoint(term.error_solve(residual))
+        gradient = term.adjoint(term.error_solve(residual))[0]
         if np.abs(gradient).max() * 2 / PAPER_UNIT <= settings.gradient_tolerance:
             return "gradient_tolerance"
     if quiet >= _QUIET_STEPS:

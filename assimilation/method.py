@@ -1,5 +1,6 @@
 """What an analysis works with, and what it gives."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,8 +9,12 @@ import numpy as np
 
 from ..physics.grid import Grid
 from ..physics.protocol import DdmOperator
+from ..physics.sea import Sea, law_without_swell
+from ..physics.slope_law import SlopeLaw
 from .background_errors.flow import ASCAT_GROWTH, FlowDependentErrors
 from .background_errors.speed import SpeedCovariance, speed_covariance
+from .ddm_model.sizes import Prior
+from .diagnostics.desroziers_levels import LevelDepartures
 from .diagnostics.stated_errors import ExplainedShare
 from .interfaces import BackgroundError
 from .observation_errors.bins import DdmErrors
@@ -27,6 +32,28 @@ class Method:
     ddm_errors: DdmErrors
     background_errors: BackgroundError  # where the background has no gradient
     gradient_growth: float = ASCAT_GROWTH
+    learned_sea: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # as in `Calibration.sea`
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior.of(self.settings, self.learned_sea, self.operator.uses_waves)
+
+    @cached_property
+    def wind_law(self) -> SlopeLaw:
+        """What the wind alone raises. A curve that was fitted beside a sea has that sea's swell in it."""
+        law = self.operator.slope_law
+        swell = self.learned_sea["swell"][0] if law.has_own_curve and "swell" in self.learned_sea else 0
+        return law_without_swell(law, swell) if swell else law
+
+    @property
+    def screening_sea(self) -> Sea:
+        """What maps are modelled on before a cycle's own sea is known. It needs no wind but the local one."""
+        return Sea(self.prior.start.swell)
+
+    @cached_property
+    def surface_operator(self) -> DdmOperator:
+        """The operator for the field `Screened.surface`."""
+        return self.operator.over_slopes() if self.settings.ddm.along_track else self.operator
 
     @cached_property
     def speed_covariance(self) -> SpeedCovariance:
@@ -49,3 +76,4 @@ class Analysis:
     diagnostics: dict[str, Any] = field(default_factory=dict)  # of the innovations, as JSON can hold them
     errors: FlowDependentErrors | None = None  # the background's, as the analysis took them
     explained: ExplainedShare | None = None  # how much of them the observations remove
+    departures: LevelDepartures | None = None  # of superobservations

@@ -23,7 +23,7 @@ from ..core.times import parse_time
 from ..physics.settings import OperatorSettings, storable_law
 from .presets import PAPER_CONSTRAINTS, preset_layers, saved_by_release_0_1
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SLOT_MINUTES = 20  # at most
 
 
@@ -102,7 +102,9 @@ class DdmSettings(Section):
         "Length of a superobservation; 0 keeps every DDM apart. Unset, it follows the grid: 4 s at 0.125 "
         "degrees.",
     )
-    sea_state_error: NotNegative | None = _setting(None, "Relative error in power from the state of the sea.")
+    sea_state_error: NotNegative | None = _setting(
+        None, "Relative error in power from the state of the sea, beside its swell."
+    )
     sea_state_length_km: Annotated[Number, Field(ge=10)] | None = _setting(
         None, "The distance over which it is correlated."
     )
@@ -118,6 +120,23 @@ class DdmSettings(Section):
                 f"error_model {self.error_model!r} needs `coefficients`, from `ddmvar fit covariance`"
             )
         return self
+
+
+class SeaSettings(Section):
+    """The sea between the wind and the operator. Unset sizes are estimated, and are 0 in `forward`."""
+
+    swell: Annotated[Number, Field(ge=0, le=0.9)] | None = _setting(
+        None, "The share of the slope variance at 7 m/s that the local wind did not raise."
+    )
+    inertia: Annotated[Number, Field(ge=0, le=0.9)] | None = _setting(
+        None, "The share of the rest that follows the wind averaged over 150 km."
+    )
+    lag_km: Annotated[Number, Field(ge=0, le=300)] | None = _setting(
+        None, "How far upwind that average is centred."
+    )
+    wave_exponent: Annotated[Number, Field(ge=0, le=3)] | None = _setting(
+        None, "The swell's slope variance goes as this power of its height; 0 leaves wave heights unread."
+    )
 
 
 class BackgroundErrorSettings(Section):
@@ -231,6 +250,7 @@ class Settings(OperatorSettings):
     v_var: str | None = _setting(None, "Name of its northward wind.")
     qc: QcSettings = QcSettings()
     ddm: DdmSettings = DdmSettings()
+    sea: SeaSettings = SeaSettings()
     background_error: BackgroundErrorSettings = BackgroundErrorSettings()
     scatterometer: ScatterometerSettings = ScatterometerSettings()
     level2: Level2Settings = Level2Settings()
@@ -247,7 +267,7 @@ class Settings(OperatorSettings):
             raise InputError(f"these settings have format_version {version}; upgrade ddmvar to read them")
         if saved_by_release_0_1(given):
             given["preset"] = "joint"
-        if version == 1 and version is not True:
+        if version in (1, 2) and version is not True:
             given["format_version"] = FORMAT_VERSION
         try:
             super().__init__(**reduce(merged, [*preset_layers(given), given]))
@@ -294,6 +314,8 @@ class Settings(OperatorSettings):
         flow = self.background_error.gradient_growth != 0 or self.background_error.scale not in (None, 1)
         if self.solver.scheme == "sequential" and flow:
             raise ValueError("the sequential scheme needs uniform errors; unset gradient_growth and scale")
+        if (self.sea.swell or self.sea.inertia) and not self.ddm.along_track:
+            raise ValueError("the sea is modelled only with ddm.along_track; use the default preset for it")
         if self.stated_errors and not self.ddm.along_track:
             raise ValueError("errors are stated only with ddm.along_track; use the default preset for them")
         return self

@@ -1,51 +1,96 @@
-"""The analysis at any time, from analyses of the slots around it.
+"""The analysis at one time, from the analyses of the slots around it: a Kalman filter at each place.
 
-A slot's increment d removes the share q of the variance of the background's error at the slot's own time.
-That error correlates by r with the error at another time, so there the slot holds the information
-I = r^2 q / (1 - r^2 q). Slots are not independent: they meet the same sea state, and miss the same fine
-scales. So their information adds in quadrature, and each counts by w = I / sqrt(sum of I^2):
+In units of its standard deviation, the background's error e(t) is a Markov process whose correlation falls
+as exp(-rate |dt|). A slot whose increment d explains the share q of it has in effect measured
 
-    precision = 1 + sum of w I,    increment = sum of w r d / (1 - r^2 q) / precision
+    d / q = e(t) + c s + n,    with c^2 + variance(n) = (1 - q) / q.
 
-An observation so counts for less the further it is from the time asked for, and two that saw the same
-error do not correct it twice.
+s is the error of the sea, which lasts and is the same for every slot; n is the slot's own. So a slot counts
+for less the further it is from the time asked for, and no number of slots averages the sea away.
 """
 
 import numpy as np
 
+from ..core.jit import kernel
+
+SEA_VARIANCE = 0.4
+"""c^2. Where a slot's whole error is less than twice this, the sea has half of it."""
+
 # The errors that grow with the gradient belong to fronts and cyclones, which soon move on.
 _FLOW_SPEEDUP = 4.0
-_MOST_EXPLAINED = np.float32(0.999)
-_FAINT = np.float32(1e-4)  # An increment reaches further than its share is reckoned, and must not be cut off.
+# An increment reaches further than its share is reckoned, and must not be cut off.
+_LEAST_EXPLAINED, _MOST_EXPLAINED = 1e-4, 0.999
+# The state's rows: u and v of the error now, of the sea, and of the error at the time asked for; then the
+# covariances of the three.
+_NOW, _SEA, _THEN = 0, 2, 4
+_NOW_NOW, _NOW_SEA, _NOW_THEN, _SEA_SEA, _SEA_THEN, _THEN_THEN = range(6, 12)
 
 
 class Fusion:
-    """At some places, each with the share of its error variance that comes from the gradient."""
+    """At some places, each with the share of its error variance that comes from the gradient.
+
+    Add the slots in the order of their times, and then ask for the `result`.
+    """
 
     def __init__(self, flow_share: np.ndarray, correlation_hours: float) -> None:
-        self._flow_share, self._hours = flow_share.astype(np.float32, copy=False), correlation_hours
-        self._squares, self._information = np.zeros((2, *flow_share.shape), np.float32)
-        self._sum = np.zeros((2, *flow_share.shape), np.float32)
+        self._shape = flow_share.shape
+        self._rate = ((1 + (_FLOW_SPEEDUP - 1) * flow_share) / correlation_hours).astype(np.float32).ravel()
+        self._state = np.zeros((12, len(self._rate)), np.float32)
+        self._state[[_NOW_NOW, _SEA_SEA]] = 1
+        self._hours = -np.inf
 
-    def add(self, increment: np.ndarray, explained: np.ndarray, hours: float, likeness: float = 1.0) -> None:
-        """One slot's increment (2, ...) in m/s and its explained share (...), that many hours away.
+    def add(self, increment: np.ndarray, explained: np.ndarray, hours: float) -> None:
+        """One slot's increment (2, ...) in m/s and its explained share (...), `hours` after the time."""
+        if hours < self._hours:
+            raise ValueError("slots are to be added in the order of their times")
+        if hours >= 0:
+            self._reach_the_time()
+        self._move_to(hours)
+        given = (np.ascontiguousarray(each, np.float32).ravel() for each in (*increment, explained))
+        _observe(self._state, *given)
 
-        `likeness` is a further factor on the correlation.
-        """
-        steady, moving = (
-            np.float32(likeness * np.exp(-rate * abs(hours) / self._hours)) for rate in (1, _FLOW_SPEEDUP)
-        )
-        correlation = steady + (moving - steady) * self._flow_share
-        gain = 1 / (1 - correlation**2 * np.minimum(explained, _MOST_EXPLAINED))
-        weight = gain - 1 + _FAINT * correlation
-        self._squares += weight**2
-        self._information += weight * (gain - 1)
-        self._sum += weight * correlation * gain * increment
+    def result(self) -> tuple[np.ndarray, np.ndarray]:
+        """The increment (2, ...) in m/s at the time, and the share (...) that it explains."""
+        self._reach_the_time()
+        increment = self._state[_THEN : _THEN + 2].reshape(2, *self._shape).copy()
+        return increment, 1 - self._state[_THEN_THEN].reshape(self._shape)
 
-    @property
-    def increment(self) -> np.ndarray:
-        return self._sum / (np.sqrt(self._squares) + self._information)
+    def _reach_the_time(self) -> None:
+        if self._hours < 0:
+            self._move_to(0.0)
+            state = self._state
+            state[_THEN : _THEN + 2], state[_SEA_THEN] = state[_NOW : _NOW + 2], state[_NOW_SEA]
+            state[_NOW_THEN] = state[_THEN_THEN] = state[_NOW_NOW]
 
-    @property
-    def explained(self) -> np.ndarray:
-        return self._information / (np.sqrt(self._squares) + self._information)
+    def _move_to(self, hours: float) -> None:
+        kept, self._hours = np.exp(self._rate * np.float32(self._hours - hours)), hours
+        for row in (_NOW, _NOW + 1, _NOW_SEA, _NOW_THEN):
+            self._state[row] *= kept
+        self._state[_NOW_NOW] = 1 + kept * kept * (self._state[_NOW_NOW] - 1)
+
+
+@kernel
+def _observe(state: np.ndarray, u: np.ndarray, v: np.ndarray, explained: np.ndarray) -> None:
+    for k in range(len(explained)):
+        if explained[k] == 0 and u[k] == 0 and v[k] == 0:
+            continue
+        share = min(max(explained[k], _LEAST_EXPLAINED), _MOST_EXPLAINED)
+        noise = (1 - share) / share
+        shared = min(SEA_VARIANCE, noise / 2)
+        c = np.sqrt(shared)
+        now = state[_NOW_NOW, k] + c * state[_NOW_SEA, k]
+        with_sea = state[_NOW_SEA, k] + c * state[_SEA_SEA, k]
+        then = state[_NOW_THEN, k] + c * state[_SEA_THEN, k]
+        precision = 1 / (now + c * with_sea + noise - shared)
+        for axis in range(2):
+            measured = (v[k] if axis else u[k]) / share
+            surprise = precision * (measured - state[_NOW + axis, k] - c * state[_SEA + axis, k])
+            state[_NOW + axis, k] += now * surprise
+            state[_SEA + axis, k] += with_sea * surprise
+            state[_THEN + axis, k] += then * surprise
+        state[_NOW_NOW, k] -= precision * now * now
+        state[_NOW_SEA, k] -= precision * now * with_sea
+        state[_NOW_THEN, k] -= precision * now * then
+        state[_SEA_SEA, k] -= precision * with_sea * with_sea
+        state[_SEA_THEN, k] -= precision * with_sea * then
+        state[_THEN_THEN, k] -= precision * then * then

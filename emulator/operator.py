@@ -1,6 +1,7 @@
 """The emulator behind the operator protocol. It needs no PyTorch."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -59,6 +60,11 @@ class EmulatorOperator(DdmOperator):
         """The 99th percentile of `physics.agreement.relative_error`, as a fraction."""
         errors = self.model.card.errors
         return errors.ddm.p99 if errors else np.nan
+
+    def over_slopes(self) -> Self:
+        operator = super().over_slopes()
+        operator.physics = self.physics.over_slopes()
+        return operator
 
     def require_fit(self, grid_step: float) -> None:
         """Raise InputError unless the model suits this version's physics and the grid step, in degrees."""

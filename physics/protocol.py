@@ -7,7 +7,8 @@ Per-node arrays follow `Footprints`: one entry for each node of each DDM's box.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Protocol
+from copy import copy
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -84,6 +85,15 @@ class DdmOperator(ABC):
             "slope_law_hash": "" if self.slope_law is KATZBERG else self.slope_law.digest,
         }
         return {name: value for name, value in hashes.items() if value}
+
+    def over_slopes(self) -> Self:
+        """The same operator for fields of slope variance, in `VARIANCE_UNIT`, in the place of wind speed.
+
+        This serves any operator that reads its `slope_law` when it is called.
+        """
+        operator = copy(self)
+        operator.slope_law = self.slope_law.bypassed()
+        return operator
 
     @abstractmethod
     def prepare(self, geometry: Geometry, grid: Grid, speed: np.ndarray) -> Batch:

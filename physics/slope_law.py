@@ -31,6 +31,7 @@ FIRST_SPEED = LOW_KINK - 14 * INTERVAL  # just below a calm
 INTERVALS = 400  # to 100 m/s; the last is straight, and serves all stronger winds
 EDGE_SLACK = 1e-4  # of an interval: a speed on an edge belongs to the interval below, however it is rounded
 
+VARIANCE_UNIT = 1e-3  # The variances of real seas are then numbers like wind speeds, which the cubics span.
 USUAL_FRESNEL = 0.67  # the sea's power reflection coefficient |R|^2 at L1, near 30 degrees of incidence
 
 _TABULATED_SPEEDS = np.concatenate([np.arange(0, 20, 0.25), np.arange(20, 81.0)])  # m/s
@@ -104,6 +105,10 @@ class SlopeLaw:
         return self.from_table(
             _TABULATED_SPEEDS, mean, incidence=self.incidence, wave_height=self.wave_height
         )
+
+    def bypassed(self) -> Self:
+        """With these factors, and a curve that takes m in `VARIANCE_UNIT` where others take a wind speed."""
+        return replace(self, cubics=_as_cubics(lambda given: VARIANCE_UNIT * given))
 
     def with_factors(
         self, *, incidence: PointsLike | None = None, wave_height: PointsLike | None = None

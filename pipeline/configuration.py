@@ -1,5 +1,6 @@
 """From settings files and flags to the operator and the error models that they name."""
 
+from collections.abc import Mapping
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,6 @@ from ..physics.grid import Grid
 from ..physics.protocol import DdmOperator
 from ..physics.settings import storable_law
 from .operators import make_operator
-
-# The default analysis takes its derivatives at the background. A fitted law can be nearly level over a few
-# tenths of a m/s, which says nothing of the true wind, so it is averaged over a background's vector error.
-_WIND_ERROR = 2.0  # m/s
 
 SettingsLike = Settings | PathLike | None
 
@@ -85,8 +82,16 @@ def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = N
     functions = load_structure_functions(settings)
     errors = background_errors(grid, settings.background_error, functions)
     growth = gradient_growth(settings.background_error, functions)
-    operator = operator or make_operator(settings, _WIND_ERROR * settings.ddm.along_track)
-    return Method(settings, grid, operator, _ddm_errors(settings.ddm), errors, growth)
+    operator = operator or make_operator(settings)
+    return Method(settings, grid, operator, _ddm_errors(settings.ddm), errors, growth, _learned_sea(settings))
+
+
+def _learned_sea(settings: Settings) -> Mapping[str, tuple[float, float]]:
+    if settings.calibration is None:
+        return {}
+    from ..formats.products.calibration import read_calibration
+
+    return read_calibration(settings.calibration).sea
 
 
 def _ddm_errors(settings: DdmSettings) -> DdmErrors:

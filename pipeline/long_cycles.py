@@ -24,8 +24,6 @@ from .stream import CycleStream
 _HOUR = np.timedelta64(1, "h")
 _NEIGHBOURING_SLOTS = 9  # on either side; those beyond add little to a row's own slot
 _KEPT_STEP = 0.25  # degrees; another slot's increment is kept no finer than this for the tracks
-# Another slot tells of the broad scales at a row, which its own track has mostly corrected already.
-_LIKENESS = 0.75
 _NO_GRID = np.zeros((2, 0, 0), np.float32)
 
 
@@ -59,20 +57,22 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
             on_grid.add(increment, explained, (result.centre - centre) / _HOUR)
             observed |= share.observed()
         coarse = np.stack([field[:: lattice.stride, :: lattice.stride] for field in (*increment, explained)])
-        slot = _own_slot(result, errors, hours)
+        slot = _new_slot(result, errors, hours)
         for earlier in slots[-_NEIGHBOURING_SLOTS:]:
             _add(earlier, result.centre, coarse, lattice)
         for time, fields in recent:
             _add(slot, time, fields, lattice)
+        _add_own(slot)
         slots.append(slot)
         recent.append((result.centre, coarse))
 
     results, analysis = [slot.result for slot in slots], _joined([slot.result.analysis for slot in slots])
     if on_grid:
-        analysis = replace(analysis, increment=on_grid.increment)
+        increment, explained = on_grid.result()
+        analysis = replace(analysis, increment=increment)
         if settings.stated_errors:
             error = speed_error(
-                on_grid.explained, _mean_errors(flow, analysis, method).factor, method.speed_covariance
+                explained, _mean_errors(flow, analysis, method).factor, method.speed_covariance
             )
             analysis = replace(analysis, fields={"speed_error": error, "observed": observed})
     checksums = {time: each for result in results for time, each in result.background_checksums.items()}
@@ -93,24 +93,32 @@ def _flow_share(factor: np.ndarray, scale: float = 1.0) -> np.ndarray:
     return np.clip(1 - (scale / factor) ** 2, 0, 1)
 
 
-def _own_slot(result: CycleResult, errors: FlowDependentErrors, hours: float) -> _Slot:
+def _new_slot(result: CycleResult, errors: FlowDependentErrors, hours: float) -> _Slot:
     columns = result.columns
     fusion = Fusion(
         _flow_share(errors.factor_at(columns["latitude"], columns["longitude"]), errors.scale), hours
     )
+    analysis = replace(
+        result.analysis, increment=_NO_GRID, columns={}, errors=None, explained=None, departures=None
+    )
+    return _Slot(replace(result, background=_NO_GRID, analysis=analysis), fusion)
+
+
+def _add_own(slot: _Slot) -> None:
+    columns = slot.result.columns
     increment = np.stack(
         [columns[f"analysis_{name}"] - columns[f"background_{name}"] for name in ("u10", "v10")]
     )
-    fusion.add(increment, 1 - (columns["analysis_speed_error"] / columns["background_speed_error"]) ** 2, 0.0)
-    analysis = replace(result.analysis, increment=_NO_GRID, columns={}, errors=None, explained=None)
-    return _Slot(replace(result, background=_NO_GRID, analysis=analysis), fusion)
+    slot.fusion.add(
+        increment, 1 - (columns["analysis_speed_error"] / columns["background_speed_error"]) ** 2, 0.0
+    )
 
 
 def _add(slot: _Slot, time: np.datetime64, fields: np.ndarray, lattice: Lattice) -> None:
     """Let a slot's rows see the increment and explained share (3, lattice) of the slot at another time."""
     corners, shares = lattice.stencil(slot.result.columns["latitude"], slot.result.columns["longitude"])
     values = np.einsum("fcn,cn->fn", fields.reshape(3, -1).take(corners, axis=1), shares)
-    slot.fusion.add(values[:2], values[2], (time - slot.result.centre) / _HOUR, _LIKENESS)
+    slot.fusion.add(values[:2], values[2], (time - slot.result.centre) / _HOUR)
 
 
 def _fused_columns(slots: list[_Slot], *, stated: bool) -> dict[str, np.ndarray]:
@@ -118,11 +126,10 @@ def _fused_columns(slots: list[_Slot], *, stated: bool) -> dict[str, np.ndarray]
     superobservations = 0
     for slot in slots:
         columns = slot.result.columns
-        u, v = slot.fusion.increment + np.stack([columns["background_u10"], columns["background_v10"]])
+        increment, explained = slot.fusion.result()
+        u, v = increment + np.stack([columns["background_u10"], columns["background_v10"]])
         columns |= {"analysis_u10": u, "analysis_v10": v, "analysis_speed": np.hypot(u, v)}
-        columns["analysis_speed_error"] = columns["background_speed_error"] * np.sqrt(
-            1 - slot.fusion.explained
-        )
+        columns["analysis_speed_error"] = columns["background_speed_error"] * np.sqrt(1 - explained)
         own = columns["superobservation"]
         columns["superobservation"] = np.where(own < 0, own, own + superobservations)
         superobservations += int(own.max(initial=-1)) + 1
@@ -145,7 +152,9 @@ def _joined(analyses: list[Analysis]) -> Analysis:
 def _mean_errors(flow: FlowDependentErrors, analysis: Analysis, method: Method) -> FlowDependentErrors:
     """Those of the centre's background, at the size that the slots found on average."""
     found, scale = analysis.diagnostics, method.settings.background_error.scale or 1.0
-    return flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0)).as_stated()
+    return flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0)).as_stated(
+        found.get("background_scale_error", 0.0)
+    )
 
 
 def _summed(counts: Iterable[dict[str, int]]) -> dict[str, int]:

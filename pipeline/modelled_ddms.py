@@ -25,6 +25,8 @@ from ..formats.products.forward import ForwardWriter
 from ..formats.winds.footprint import in_words
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
+from ..physics.sea import Sea, WindSea
+from ..physics.slope_law import VARIANCE_UNIT
 from .configuration import named_files
 from .execution import one_thread
 from .operator_record import operator_attributes, operator_codes, operator_names
@@ -85,6 +87,8 @@ class _Job:
         self.winds = open_background(background, settings)
         self.grid = analysis_grid(self.winds, settings)
         self.operator = make_operator(settings)
+        sizes = settings.sea
+        self.sea = Sea(sizes.swell or 0.0, sizes.inertia or 0.0, sizes.lag_km or 0.0)
 
     def write(self, path: Path, progress: Progress) -> None:
         attributes = global_attributes(
@@ -116,7 +120,7 @@ class _Job:
                 # Where the background does not reach the window, its error for the centre says so.
                 time = window.wind_time(self.winds)
                 wind = self.winds.on_grid(window.centre if time is None else time, self.grid)
-                parts.append(self._model(window.records, wind_speed(wind), writer))
+                parts.append(self._model(window.records, wind, writer))
             progress(done, len(walk))
         if not any(part.served.any() for part in parts):
             raise InputError(
@@ -125,22 +129,29 @@ class _Job:
             )
         return _Modelled.concatenate(parts)
 
-    def _model(self, records: Records, speed: np.ndarray, writer: ForwardWriter) -> _Modelled:
+    def _model(self, records: Records, wind: np.ndarray, writer: ForwardWriter) -> _Modelled:
+        operator, law, has_sea = self.operator, self.operator.slope_law, self.sea != Sea()
+        surface = speed = wind_speed(wind)
+        if has_sea:
+            operator = operator.over_slopes()
+            surface = WindSea(law, self.grid, wind, speed).variance(self.sea) / VARIANCE_UNIT
         power = np.empty((len(records), DELAYS, DOPPLERS), np.float32)
         served, entries = np.zeros(len(records), np.int8), np.zeros(len(records), np.int64)
         first_entry = writer.entries
-        for rows, batch in self.operator.batches(records.geometry, self.grid, speed):
+        for rows, batch in operator.batches(records.geometry, self.grid, surface):
             footprints = batch.footprints
             served[rows] = np.where(batch.emulated, BY_EMULATOR, BY_PHYSICS)
             if self.jacobian:
-                linear = batch.linearise(footprints.take(speed))
+                linear = batch.linearise(footprints.take(surface))
                 row, column = np.divmod(footprints.nodes, self.grid.columns)
-                writer.append_jacobian(
-                    linear.jacobian(), self.grid.latitudes[row], self.grid.longitudes[column]
-                )
+                jacobian = linear.jacobian()
+                if has_sea:  # to the local wind, with the sea's memory held
+                    rate = self.sea.shares[0] * law.variance(footprints.take(speed))[1] / VARIANCE_UNIT
+                    jacobian = jacobian * np.nan_to_num(rate).astype(np.float32)[:, None, None]
+                writer.append_jacobian(jacobian, self.grid.latitudes[row], self.grid.longitudes[column])
                 power[rows], entries[rows] = linear.power, np.diff(footprints.offsets)
             else:
-                power[rows] = batch.power(footprints.take(speed))
+                power[rows] = batch.power(footprints.take(surface))
         writer.put_power(records.sample, records.channel, power)
         measured = self.archive.read_power(records) if self.measured else np.full_like(power, np.nan)
         return _Modelled(

@@ -17,15 +17,14 @@ from ..physics.slope_law import KATZBERG, SlopeLaw
 from . import precompile
 
 
-def make_operator(settings: Settings, wind_error: float = 0.0) -> DdmOperator:
-    """With a `wind_error` in m/s, a fitted slope law is averaged over it."""
-    physics = make_physics(settings, wind_error)
+def make_operator(settings: Settings) -> DdmOperator:
+    physics = make_physics(settings)
     operator = physics if settings.operator == "physics" else _emulator_of(physics, settings)
     precompile.start(settings.operator)
     return operator
 
 
-def make_physics(settings: OperatorSettings, wind_error: float = 0.0) -> PhysicsOperator:
+def make_physics(settings: OperatorSettings) -> PhysicsOperator:
     """The physics with the settings' antenna, calibration, slope law and bandwidth."""
     antenna, bandwidth, path = load_antenna(settings), settings.bandwidth, settings.calibration
     if path is None:
@@ -38,10 +37,9 @@ def make_physics(settings: OperatorSettings, wind_error: float = 0.0) -> Physics
             f"{path} was fitted for {describe_receiver(fitted.bandwidth)}, and the run has "
             f"{describe_receiver(bandwidth)}; give the same bandwidth, or fit the calibration again"
         )
-    law = fitted.slope_law
-    if wind_error and law.has_own_curve:
-        law = law.averaged(wind_error)
-    physics = PhysicsOperator(antenna, slope_law=law, offsets=fitted.offsets, bandwidth=bandwidth)
+    physics = PhysicsOperator(
+        antenna, slope_law=fitted.slope_law, offsets=fitted.offsets, bandwidth=bandwidth
+    )
     physics.calibration_hash = hashlib.sha256(path.read_bytes()).hexdigest()
     return physics
 

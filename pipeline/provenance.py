@@ -33,7 +33,7 @@ class Provenance:
 
     def __init__(self, plan: Plan, method: Method, fingerprints: Fingerprints) -> None:
         self.plan, self.fingerprints = plan, fingerprints
-        self._waves = plan.winds.waves if waves_for(method.operator, plan.winds) else None
+        self._waves = plan.winds.waves if waves_for(method.operator, plan.winds, plan.settings) else None
         self.method: dict[str, Any] = {
             "version": METHOD_VERSION[plan.settings.preset],
             "operator": operator_attributes(method.operator),

@@ -73,7 +73,7 @@ def _columns(method: Method, cycle: Cycle, analysis: Analysis) -> dict[str, np.n
 
 
 def _audit(method: Method, cycle: Cycle) -> np.ndarray:
-    if (physics := getattr(method.operator, "physics", None)) is None:  # Only an emulator has one to match.
+    if (physics := getattr(method.surface_operator, "physics", None)) is None:  # Only an emulator has one.
         return np.full(len(cycle.screened.records), np.nan, np.float32)
     seed = abs(int(cycle.centre.astype("datetime64[s]").astype(np.int64)))
     return audit(cycle.screened, physics, method.grid, method.settings.audit_share, seed)

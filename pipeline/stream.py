@@ -41,7 +41,7 @@ class CycleStream:
     def __init__(self, plan: Plan, method: Method | None = None) -> None:
         self.plan = plan.by_slot()
         self.method = method or make_method(plan.settings, plan.grid)
-        waves = waves_for(self.method.operator, plan.winds)
+        waves = waves_for(self.method.operator, plan.winds, plan.settings)
         self._walk = (
             Level1Walk(plan.archive, plan.settings, waves=waves, whole=True) if plan.archive else None
         )
@@ -121,10 +121,7 @@ class CycleStream:
             background, self._checksums[start] = np.full((2, *plan.grid.shape), np.nan, np.float32), None
         records = self._records(start) if records is None else records
         read_power = plan.archive.read_power if plan.archive else lambda _: np.zeros((0, DELAYS, DOPPLERS))
-        errors = self.method.errors_of(background)
-        screened = screen(
-            records, read_power, self.method.operator, plan.grid, background, plan.settings, errors
-        )
+        screened = screen(records, read_power, self.method, background)
         self._parts[start], track = Tracks.of(
             pair_numbers(records), records.time, screened.accepted, screened.ratio
         )

@@ -5,12 +5,14 @@ from midnight, and a walk cuts its first and last one to the period asked for. A
 so it widens that period to their edges.
 """
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..assimilation.settings import Settings
+from ..core.exceptions import InputError
 from ..core.regions import in_region
 from ..formats.level1.archive import Level1Archive
 from ..formats.winds.source import WindSource
@@ -19,6 +21,8 @@ from ..physics.protocol import DdmOperator
 
 _EPOCH = np.datetime64(0, "ns")
 _TICK = np.timedelta64(1, "ns")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,20 @@ class Level1Walk:
         )
 
 
-def waves_for(operator: DdmOperator, winds: WindSource) -> WindSource | None:
-    """The background if the operator's slope law takes a wave height. Otherwise waves are not read."""
-    return winds if operator.uses_waves else None
+def waves_for(
+    operator: DdmOperator, winds: WindSource, settings: Settings | None = None
+) -> WindSource | None:
+    """The background, if its wave heights are wanted: by the slope law, or by the sea of an analysis with
+    these `settings`. The sea can do without them, so heights that cannot be read do not stop it."""
+    if operator.uses_waves:
+        return winds
+    if not (settings and settings.ddm.along_track and settings.sea.wave_exponent != 0):
+        return None
+    try:
+        return winds if winds.has_waves else None
+    except InputError as error:
+        logger.warning("the sea's swell gets no first guess from the wave heights: %s", error)
+        return None
 
 
 def cycle_length(settings: Settings) -> np.timedelta64:

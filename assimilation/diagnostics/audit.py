@@ -22,6 +22,6 @@ def audit(screened: Screened, physics: DdmOperator, grid: Grid, share: float, se
     if len(chosen):
         maps = screened.map_of[chosen]
         errors[accepted[chosen]] = relative_error(
-            screened.modelled[maps], physics.power(screened.geometry[maps], grid, screened.speed)
+            screened.modelled[maps], physics.power(screened.geometry[maps], grid, screened.surface)
         )
     return errors

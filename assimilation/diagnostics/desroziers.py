@@ -116,3 +116,21 @@ def diagnose(sums: np.ndarray) -> Diagnosis:
     with np.errstate(invalid="ignore", divide="ignore"):
         variances = [*np.divide(errors, total.information), total.misfit / total.bins]
         return Diagnosis(int(total.ddms), *np.sqrt(variances).tolist())
+
+
+def level_sums(analysis: Analysis, ddms: int) -> np.ndarray:
+    """As `Departures.sums` gives them, with each superobservation of so many DDMs in the place of one."""
+    levels = analysis.departures
+    assert levels is not None, "an analysis along tracks has them"
+    return np.array(
+        Sums(
+            ddms=ddms,
+            information=levels.information.sum(),
+            observation_assumed=levels.observation_variance.sum(),
+            observation=(levels.innovation - levels.moved) @ levels.innovation,
+            background_assumed=levels.background_variance.sum(),
+            background=levels.moved @ levels.innovation,
+            bins=ddms,
+            misfit=ddms * analysis.diagnostics["misfit"] ** 2,
+        )
+    )

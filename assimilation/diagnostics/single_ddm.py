@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...physics.constants import MEAN_EARTH_RADIUS
-from ..cycle import analyse
+from ..cycle import analyse, superobservation_term
 from ..method import Method
 from ..quality.screening import Qc, Screened, wind_speed
-from ..terms.features import Features
 
 _LEAST_REACH = 3.0  # degrees kept either side of the specular point
 _SEA_STATE = 0.1  # the usual error in the logarithm of power; one superobservation cannot estimate it
@@ -100,14 +99,13 @@ def _of_superobservation(
     ddm: int,
 ) -> np.ndarray:
     """B H' (H B H' + R)^-1 d for the level of the superobservation that holds the DDM."""
-    assert screened.superobservations is not None, "only then is this called"
-    own, speed = screened.superobservations[screened.map_of[[ddm]]], wind_speed(background)
-    features = Features.of(own, method.operator, method.ddm_errors, method.grid, speed, method.settings.ddm)
-    nodes, errors = features.nodes, method.errors_of(background)
-    along_wind = background.reshape(2, -1)[:, nodes] / np.maximum(speed.take(nodes), 1e-3)
-    derivative = along_wind * np.bincount(features.positions, features.derivatives[0])
-    innovation = features.innovation[0, 0] - np.log(scales[track[screened.accepted[ddm]]])
-    error_variance = (_SEA_STATE**2 + features.noise[0, 0]) / method.settings.ddm.weight
+    errors = method.errors_of(background)
+    term, own = superobservation_term(method, background, screened, errors), screened.map_of[ddm]
+    assert term is not None, "only then is this called"
+    nodes, model = term.nodes, term.model
+    derivative = term.adjoint(np.arange(len(term.innovation)) == own)[0]
+    innovation = np.log(screened.ratio[ddm] / scales[track[screened.accepted[ddm]]])
+    error_variance = (_SEA_STATE**2 + model.levels.noise[own]) / model.weight
     gain = innovation / (np.sum(derivative * errors.among(nodes)(derivative)) + error_variance)
     errors.spread(nodes, gain * derivative, increment := np.zeros(background.shape, np.float32))
     return increment

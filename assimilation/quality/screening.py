@@ -11,7 +11,10 @@ from ...physics.geodesy import ecef_to_geodetic
 from ...physics.grid import Grid
 from ...physics.observations import Geometry, Records
 from ...physics.protocol import DdmOperator
-from ..background_errors.flow import FlowDependentErrors
+from ...physics.sea import WindSea
+from ...physics.slope_law import VARIANCE_UNIT
+from ..background_errors.flow import FlowDependentErrors, rescaled_factor
+from ..method import Method
 from ..settings import QcSettings, Settings
 from ..superobservations import Superobservations, averaging_seconds, group_starts, mean_geometry
 from ..tracks import pair_numbers, track_starts
@@ -20,7 +23,6 @@ from .bins import agreement
 from .reasons import Qc, reject
 
 NOT_MODELLED, BY_PHYSICS, BY_EMULATOR = range(3)
-_TYPICAL_ERROR = 1.15  # m/s, of a background's wind speed where it has no gradient
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,10 @@ class Screened:
     qc: np.ndarray  # int8, a Qc for each record
     background: np.ndarray  # (2, records), wind at the specular point, m/s
     speed: np.ndarray  # (rows, columns), the background's, m/s
-    background_errors: FlowDependentErrors | None  # that the tests allowed for
+    # The field that the maps were modelled from: that speed or, along tracks, the slope variance of
+    # `Method.screening_sea` in `VARIANCE_UNIT`.
+    surface: np.ndarray
+    background_errors: FlowDependentErrors  # that the tests allowed for
     served: np.ndarray  # int8 for each record: NOT_MODELLED, BY_PHYSICS or BY_EMULATOR
     measured: np.ndarray  # (maps, 17, 11), W
     modelled: np.ndarray  # the same from the background, before bias correction
@@ -43,6 +48,7 @@ class Screened:
     ratio: np.ndarray  # for each assimilated DDM, measured over modelled power
     superobservations: Superobservations | None = None
     misfit: np.ndarray | None = None  # of each record: its map's RMS residual over the expected error
+    wind_sea: WindSea | None = None  # of the background
 
     @property
     def accepted(self) -> np.ndarray:
@@ -64,20 +70,14 @@ def screen_metadata(records: Records, settings: QcSettings) -> np.ndarray:
 
 
 def screen(
-    records: Records,
-    read_power: Callable[[Records], np.ndarray],
-    operator: DdmOperator,
-    grid: Grid,
-    background: np.ndarray,
-    settings: Settings,
-    errors: FlowDependentErrors | None = None,
+    records: Records, read_power: Callable[[Records], np.ndarray], method: Method, background: np.ndarray
 ) -> Screened:
     """Run every test against a background wind (2, rows, columns). Maps are read only where needed.
 
-    Records are sorted by spacecraft, PRN and time. Without `errors`, the background's are uniform.
+    Records are sorted by spacecraft, PRN and time.
     """
-    limits = settings.qc
-    qc = screen_metadata(records, limits)
+    settings, grid, operator = method.settings, method.grid, method.surface_operator
+    qc, limits = screen_metadata(records, settings.qc), settings.qc
     specular_wind = grid.interpolate(background, records.latitude, records.longitude)
     specular_speed = wind_speed(specular_wind)
     reject(qc, np.isnan(specular_speed), Qc.NO_BACKGROUND)
@@ -85,42 +85,35 @@ def screen(
 
     rows = np.flatnonzero(qc == Qc.ASSIMILATED)
     candidates, served = records[rows], np.zeros(len(records), np.int8)
-    measured, speed = read_power(candidates), wind_speed(background)
+    measured, speed, errors = read_power(candidates), wind_speed(background), method.errors_of(background)
+    surface, wind_sea = speed, None
+    if settings.ddm.along_track:
+        wind_sea = WindSea(method.wind_law, grid, background, speed)
+        surface = wind_sea.variance(method.screening_sea)
+        surface *= 1 / VARIANCE_UNIT
+    given = records, qc, specular_wind, speed, surface, errors, served
     if not (settings.ddm.along_track and len(rows)):
-        modelled, by = model_ddms(operator, candidates.geometry, grid, speed)
+        modelled, by = model_ddms(operator, candidates.geometry, grid, surface)
         qc[rows], ratio = _test_singly(measured, modelled, settings)
         served[rows], kept = by, qc[rows] == Qc.ASSIMILATED
         maps = measured[kept], modelled[kept], candidates.geometry[kept]
-        return Screened(
-            records, qc, specular_wind, speed, errors, served, *maps, np.arange(kept.sum()), ratio[kept]
-        )
+        return Screened(*given, *maps, np.arange(kept.sum()), ratio[kept])
 
     track = (np.cumsum(track_starts(pair_numbers(records), records.time)) - 1)[rows]
     seconds = settings.ddm.averaging_seconds
     starts = group_starts(candidates, track, averaging_seconds(grid.step) if seconds is None else seconds)
     geometry, group = mean_geometry(candidates.geometry, starts), np.cumsum(starts) - 1
     latitude, longitude, _ = ecef_to_geodetic(geometry.sp_pos)
-    modelled, by = model_ddms(operator, geometry, grid, speed)
+    modelled, by = model_ddms(operator, geometry, grid, surface)
     mean_speed = np.bincount(group, specular_speed[rows]) / np.bincount(group)
-    factor = errors.factor_at(latitude, longitude) if errors else np.ones(len(geometry))
-    groups = Groups(group, geometry, latitude, longitude, modelled, mean_speed, _TYPICAL_ERROR * factor)
-    averaged = screen_and_average(candidates, track, measured, groups, operator.slope_law, settings)
+    factor = rescaled_factor(errors.factor_at(latitude, longitude), settings.background_error.scale or 1, 1)
+    speed_error = factor * np.sqrt(method.speed_covariance.variance)
+    groups = Groups(group, geometry, latitude, longitude, modelled, mean_speed, speed_error)
+    averaged = screen_and_average(candidates, track, measured, groups, method.wind_law, settings)
     misfit, means = np.full(len(records), np.nan, np.float32), averaged.superobservations
     qc[rows], served[rows], misfit[rows] = averaged.qc, by[group], averaged.misfit
     maps = means.measured, means.modelled, means.geometry
-    return Screened(
-        records,
-        qc,
-        specular_wind,
-        speed,
-        errors,
-        served,
-        *maps,
-        averaged.member,
-        averaged.ratio,
-        means,
-        misfit,
-    )
+    return Screened(*given, *maps, averaged.member, averaged.ratio, means, misfit, wind_sea)
 
 
 def _test_singly(
@@ -137,12 +130,12 @@ def _test_singly(
 
 
 def model_ddms(
-    operator: DdmOperator, geometry: Geometry, grid: Grid, speed: np.ndarray
+    operator: DdmOperator, geometry: Geometry, grid: Grid, surface: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Modelled DDMs in watts, and what served each."""
     power, emulated = np.empty((len(geometry), DELAYS, DOPPLERS), np.float32), np.empty(len(geometry), bool)
-    for rows, batch in operator.batches(geometry, grid, speed):
-        power[rows], emulated[rows] = batch.power(batch.footprints.take(speed)), batch.emulated
+    for rows, batch in operator.batches(geometry, grid, surface):
+        power[rows], emulated[rows] = batch.power(batch.footprints.take(surface)), batch.emulated
     return power, np.select([np.isnan(power[:, 0, 0]), emulated], [NOT_MODELLED, BY_EMULATOR], BY_PHYSICS)
 
 

@@ -1,10 +1,12 @@
-"""One pass over the Level 1 files, a window at a time, that reduces them to samples."""
+"""One pass over the Level 1 files, a window at a time, that reduces them to samples and fits the sea."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...assimilation.quality.screening import screen, wind_speed
+from ...assimilation.ddm_model.fitted import reduced
+from ...assimilation.ddm_model.levels import Levels
+from ...assimilation.quality.screening import screen
 from ...core.exceptions import InputError
 from ...core.progress import Progress
 from ...emulator.module import DdmEmulator
@@ -16,6 +18,7 @@ from ...pipeline.windows import Level1Walk, Window
 from .collocation import Collocator
 from .samples import Samples, samples_of
 from .scales import Smoother
+from .sea import fit_sea, levels_to_fit
 
 AVERAGING_SECONDS = 8.0
 
@@ -32,6 +35,7 @@ _SCREENING = {
 @dataclass(frozen=True)
 class Collection:
     samples: Samples
+    sea: dict[str, tuple[float, float]]  # as `fit_sea` gives it
     windows: int  # that were read
     all_windows: int
     problems: tuple[str, ...]
@@ -63,7 +67,9 @@ def collect(plan: Plan, swaths: SwathArchive | None, limit: int, progress: Progr
             f"no DDM passes quality control where the background has a wind{cause}; `ddmvar inspect` "
             "shows what the Level 1 files hold, and what the background covers"
         )
-    return Collection(Samples.concatenate(parts), done, len(walk), tuple(dict.fromkeys(problems)))
+    return Collection(
+        Samples.concatenate(parts), reduce.sea(), done, len(walk), tuple(dict.fromkeys(problems))
+    )
 
 
 class _Reducer:
@@ -77,6 +83,12 @@ class _Reducer:
         self._emulator = DdmEmulator(self._operator.model, self._operator.antenna)
         self._smoother = Smoother(plan.grid)
         self._collocator = Collocator(swaths) if swaths else None
+        self._levels: list[Levels] = []
+
+    def sea(self) -> dict[str, tuple[float, float]]:
+        """From all the windows so far."""
+        levels = Levels.concatenate(self._levels)
+        return fit_sea(levels, self._method) if len(levels) else {}
 
     def __call__(self, window: Window) -> Samples | None:
         plan, records = self._plan, window.records
@@ -84,18 +96,18 @@ class _Reducer:
             return None
         assert plan.archive
         wind = plan.winds.on_grid(time, plan.grid)
-        errors = self._method.errors_of(wind)
-        screened = screen(
-            records, plan.archive.read_power, self._operator, plan.grid, wind, self._settings, errors
-        )
+        screened = screen(records, plan.archive.read_power, self._method, wind)
+        errors = screened.background_errors
         if not (maps := screened.superobservations):
             return None
         firsts = screened.accepted[np.diff(screened.map_of, prepend=-1) > 0]
         seen = self._collocator.at(time, maps.geometry.sp_pos) if self._collocator else None
+        seen = np.full((len(maps), 2), np.nan) if seen is None else seen
+        self._levels.append(levels_to_fit(reduced(self._method, screened, errors).levels, np.hypot(*seen.T)))
         return samples_of(
-            *(maps, self._emulator, plan.grid, wind_speed(wind)),
+            *(maps, self._emulator, plan.grid, screened.speed),
             time=records.time[firsts],
             smoothed=self._smoother.at(wind, maps.latitude, maps.longitude),
             error_factor=errors.factor_at(maps.latitude, maps.longitude),
-            scatterometer=np.full((len(maps), 2), np.nan) if seen is None else seen,
+            scatterometer=seen,
         )

@@ -1,6 +1,7 @@
 """From Level 1 files to a calibration file and its report."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...training.fit import one_thread
 from .collection import collect
 from .page import write_page
 from .results import FittedCalibration, Misfit, calibration_of
+from .sea import departs_from_its_law
 from .selection import select_parts
 from .tracks import Tracks, join_tracks
 from .training import estimate
@@ -49,10 +51,13 @@ def fit_to_files(
         draws = {name: each.numpy() for name, each in unknowns(final.numbers + noise @ final.root.T).items()}
     if not final.converged:
         logger.warning("the fit stopped short of its optimum; look at %s before using it", page)
+    calibration = calibration_of(values, selection.parts, tracks.keys, plan.settings.bandwidth)
+    if selection.parts or departs_from_its_law(collection.sea):
+        calibration = replace(calibration, sea=collection.sea)
     fitted = FittedCalibration(
         path=output,
         report=page,
-        calibration=calibration_of(values, selection.parts, tracks.keys, plan.settings.bandwidth),
+        calibration=calibration,
         verdicts=tuple(selection.verdicts),
         before=Misfit.of(selection.before.residual, tracks),
         after=Misfit.of(selection.after.residual, tracks),

@@ -14,6 +14,12 @@ from .tracks import FOLDS, Tracks
 from .unknowns import NEPERS_PER_DECIBEL, PARTS
 
 _TABLE_SPEEDS = np.array([2, 3, 4, 5, 7, 10, 12, 15, 20])  # m/s
+_SEA_SIZES = {
+    "swell": "Swell, as a share of the slope variance at 7 m/s",
+    "inertia": "Inertia: the share of the rest that follows the wind over 150 km",
+    "lag_km": "How far upwind that wind lies, km",
+    "wave_exponent": "Power of the swell's height that its slope variance follows",
+}
 _UNCERTAINTY = "two standard errors, if tracks were independent"
 
 
@@ -27,6 +33,7 @@ def write_page(
         page.notice("Some input could not be read, and was left out: " + "; ".join(fitted.problems))
     _summary(page, fitted, tracks)
     _held_out(page, fitted, tracks, selection)
+    _sea(page, fitted)
     _law(page, fitted, tracks, values, draws)
     _offsets(page, fitted, tracks, values, draws)
     _errors(page, values)
@@ -38,6 +45,10 @@ def _summary(page: Report, fitted: FittedCalibration, tracks: Tracks) -> None:
         page.paragraph(
             f"On tracks that the fit did not see, the misfit in power goes from {fitted.before.whole:.2f} to "
             f"{fitted.after.whole:.2f} dB RMS. Use the file with --calibration {fitted.path.name}."
+        )
+    elif fitted.sea:
+        page.paragraph(
+            "The held-out tracks show no gain from a law or offsets, so the file holds only the sea."
         )
     else:
         page.notice(
@@ -83,6 +94,24 @@ def _held_out(page: Report, fitted: FittedCalibration, tracks: Tracks, selection
         "The background's wind error remains in the misfit, so it cannot reach zero.",
     )
     page.figure(misfit_figure(tracks, selection), "Measured less expected power on the held-out tracks.")
+
+
+def _sea(page: Report, fitted: FittedCalibration) -> None:
+    page.heading("The sea")
+    if not fitted.sea:
+        page.paragraph("These DDMs show no clear swell or inertia.")
+        return
+    page.table(
+        ("Size", "Found", "Standard error"),
+        [(_SEA_SIZES[name], f"{size:.2f}", f"{error:.2f}") for name, (size, error) in fitted.sea.items()],
+        "Each cycle of an analysis starts from these. "
+        + (
+            "The scatterometer winds tell a sluggish sea from a good background."
+            if fitted.collocated
+            else "Without scatterometer winds, a sluggish sea cannot be told from a good background, so the "
+            "inertia rests on the usual size of a background's error."
+        ),
+    )
 
 
 def _law(page: Report, fitted: FittedCalibration, tracks: Tracks, values: Values, draws: Values) -> None:

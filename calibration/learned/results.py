@@ -32,11 +32,11 @@ class Misfit(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedCalibration:
-    """What `fit_calibration` found. If no verdict is `kept`, the calibration changes nothing."""
+    """What `fit_calibration` found. With no verdict `kept` and no `sea`, the calibration changes nothing."""
 
     path: Path
     report: Path
-    calibration: Calibration  # with `slope_law` and `offsets`
+    calibration: Calibration  # with `slope_law`, `offsets` and `sea`
     verdicts: tuple[Verdict, ...]
     before: Misfit
     after: Misfit
@@ -46,6 +46,11 @@ class FittedCalibration:
     windows: tuple[int, int]  # of 20 minutes: how many were read, and how many the files reach into
     simulated: bool
     problems: tuple[str, ...]  # files and windows that could not be read
+
+    @property
+    def sea(self) -> dict[str, tuple[float, float]]:
+        """The sizes of the sea, each with its standard error."""
+        return dict(self.calibration.sea)
 
     @property
     def kept(self) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ _VARIANCES = TYPICAL_VARIANCE * np.exp(2 * np.cos(np.pi * (np.arange(6) + 0.5) /
 _TO_POLYNOMIAL = np.linalg.pinv(np.vander(np.log(_VARIANCES / TYPICAL_VARIANCE), 5, increasing=True))
 _BRIGHT = 0.2  # of the modelled peak; bins above it make the sum
 _BINS_SHARING_NOISE = 5.0  # The measured correlation between bins, summed over a bin's neighbours.
-_NOISIEST = 0.15  # of the modelled sum; the logarithm of a noisier one is biased
+NOISIEST = 0.15  # of the modelled sum; the logarithm of a noisier one is biased
 _BATCH = 512
 
 
@@ -76,7 +76,7 @@ def samples_of(
         **columns,
     )
     known = np.isfinite(response).all(axis=1) & np.isfinite(samples.smoothed).all(axis=(1, 2))
-    return samples[known & (noise < _NOISIEST)]
+    return samples[known & (noise < NOISIEST)]
 
 
 def _emulated_sums(

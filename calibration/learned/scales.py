@@ -9,7 +9,7 @@ fit finds how much the background holds of what an error of the usual size and s
 import numpy as np
 from scipy import fft
 
-from ...assimilation.track_distances import RunningMean
+from ...assimilation.ddm_model.distances import RunningMean
 from ...evaluation.land import is_land
 from ...physics.grid import Grid
 from ...physics.lattice import KM_PER_DEGREE

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...assimilation.track_distances import track_distances
+from ...assimilation.ddm_model.distances import track_distances
 from .samples import Samples
 from .scales import possible_errors
 

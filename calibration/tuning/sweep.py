@@ -9,8 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...assimilation.diagnostics.desroziers import Departures, diagnose
-from ...assimilation.diagnostics.desroziers_levels import LevelDepartures
+from ...assimilation.diagnostics.desroziers import Departures, diagnose, level_sums
 from ...assimilation.diagnostics.innovations import summarise_innovations
 from ...assimilation.method import Method
 from ...assimilation.quality.screening import wind_speed
@@ -148,13 +147,17 @@ class Sweep:
         """The increments of trials that share an error model."""
         first, observed = next(iter(methods.values())), (cycle.background, cycle.screened)
         departures = (
-            LevelDepartures.of(first, *observed)
+            None
             if first.settings.ddm.along_track
             else Departures.of(first, *observed, cycle.track, cycle.tracks.scale)
         )
         for trial, method in methods.items():
             analysis = self._stream.analyse(cycle, method)
-            self._sums[trial].append(departures.sums(analysis, method))
+            self._sums[trial].append(
+                departures.sums(analysis, method)
+                if departures
+                else level_sums(analysis, len(cycle.screened.accepted))
+            )
             self._innovations[trial].append(analysis.diagnostics)
             self._unconverged[trial] += analysis.outcome.unconverged
             yield trial, analysis.increment

@@ -15,7 +15,9 @@ _INNOVATIONS = {
     "innovation_ratio": ("Size over expected size", ".2f", "0.7 to 1.2"),
     "misfit": ("Misfit of the maps' shapes", ".2f", "0.6 to 1.5"),
     "offset_db": ("Measured over modelled power, dB", "+.1f", "-2 to +2"),
-    "sea_state": ("Sea state error", ".0%", "5 to 15%"),
+    "swell": ("Swell's share of the slopes at 7 m/s", ".0%", "10 to 25%"),
+    "inertia": ("Inertia of the sea", ".0%", "30 to 65%"),
+    "sea_state": ("Other sea state error", ".0%", "4 to 15%"),
     "calibration": ("Calibration error of a track", ".0%", "10 to 25%"),
     "background_scale": ("Factor on the background's error", ".2f", "0.8 to 1.3"),
 }
@@ -104,6 +106,11 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if found := summary.get("innovations"):
         cells = [
             (label, format(found[key], form), usual) for key, (label, form, usual) in _INNOVATIONS.items()
+        ]
+        cells += [
+            (f"Mean for a winds of {band['background']} m/s, dB", f"{band['mean_db']:+.2f}", "-0.25 to +0.25")
+            for band in found["by_speed"]
+            if band["superobservations"]
         ]
         print_table("Innovations (O-B)", ("", "Found", "Usual"), cells)
     rows = [

@@ -33,7 +33,7 @@ def calibration(
     ] = 80_000,
     as_json: options.Json = False,
 ) -> None:
-    """Learn a slope law and power offsets from measured DDMs, and write a report beside them."""
+    """Learn the sea, a slope law and power offsets from measured DDMs, and write a report."""
     from ...api.fit_calibration import fit_calibration
 
     with progress_bar("Calibrating") as progress:
@@ -58,7 +58,7 @@ def calibration(
         verdicts = [asdict(each) | {"kept": each.kept} for each in fitted.verdicts]
         misfits = {"before": fitted.before._asdict(), "after": fitted.after._asdict()}
         told = {name: value for name, value in vars(fitted).items() if name != "calibration"}
-        print_json(told | misfits | {"verdicts": verdicts})
+        print_json(told | misfits | {"verdicts": verdicts, "sea": fitted.sea})
     else:
         rows = [
             ("Tracks", f"{fitted.tracks:,}"),
@@ -67,6 +67,7 @@ def calibration(
             ("Held-out misfit (dB RMS)", f"{fitted.before.whole:.2f} before, {fitted.after.whole:.2f} after"),
             ("Kept", ", ".join(fitted.kept) or "nothing: held-out tracks show no gain"),
             ("Not kept", ", ".join(each.part for each in fitted.verdicts if not each.kept) or "nothing"),
+            *((f"Sea: {name}", f"{size:.2f} +/- {error:.2f}") for name, (size, error) in fitted.sea.items()),
             ("Report", str(fitted.report)),
         ]
         print_table("Calibration" + " (simulated data)" * fitted.simulated, ("File", str(fitted.path)), rows)

@@ -49,6 +49,10 @@ def simulate(
             "Which gets that error: the truth, unless it is given.",
         ),
     ] = None,
+    sea: Annotated[
+        str | None,
+        option(_WEATHER, "measured|SIZES", "A sea with swell and inertia; SIZES like swell=0.1,inertia=0.3."),
+    ] = None,
     realistic: Annotated[
         bool, option(_ERRORS, None, "Add the errors, flags and noise that measured DDMs have.", "--realistic")
     ] = False,
@@ -94,6 +98,7 @@ def simulate(
             swell=swell,
             offsets=offsets,
             error_in=error_in,
+            sea=sea,
             seed=seed,
             overwrite=overwrite,
             progress=progress,

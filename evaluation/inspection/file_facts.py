@@ -19,6 +19,7 @@ from ...formats.files.containers import reading_netcdf
 from ...formats.files.simulated import says_simulated
 from ...formats.level2 import describe_level2
 from ...formats.products.antenna import read_antenna
+from ...formats.products.calibration import VERSION as CALIBRATION_VERSION
 from ...formats.products.calibration import read_calibration
 from ...formats.products.cf import require_format
 from ...formats.products.covariance import read_coefficients
@@ -38,9 +39,9 @@ _LARGEST_RECORD = 64 * 2**20  # bytes
 
 
 @contextmanager
-def _ours(path: Path, format_name: str) -> Iterator[netCDF4.Dataset]:
+def _ours(path: Path, format_name: str, newest_version: int = 1) -> Iterator[netCDF4.Dataset]:
     with reading_netcdf(path) as file:
-        require_format(file.__dict__, path, format_name)
+        require_format(file.__dict__, path, format_name, newest_version)
         try:
             yield file
         except InputError:
@@ -130,7 +131,7 @@ def _calibration(path: Path) -> Facts:
     speeds = np.array([5.0, 10.0, 20.0])
     ratios = law.variance(speeds)[0] / KATZBERG.variance(speeds)[0]
     tables = {kind: getattr(offsets, kind) for kind in ("spacecraft", "antenna", "transmitter", "prn")}
-    with _ours(path, "calibration") as file:
+    with _ours(path, "calibration", CALIBRATION_VERSION) as file:
         simulated = says_simulated(file.__dict__)
     return {
         "simulated": simulated,
@@ -143,6 +144,7 @@ def _calibration(path: Path) -> Facts:
             for kind, table in tables.items()
             if table
         },
+        "sea": {name: round(size, 3) for name, (size, _) in calibration.sea.items()},
         "bandwidth_mhz": calibration.bandwidth,
     }
 

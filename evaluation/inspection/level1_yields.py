@@ -47,9 +47,7 @@ class YieldCounter:
 
     def _screen(self, archive: Level1Archive, records: Records, centre: np.datetime64) -> np.ndarray:
         if self._winds and self._winds.covers(centre):
-            operator, grid = self._method.operator, self._method.grid
-            wind = self._winds.on_grid(centre, grid)
-            errors = self._method.errors_of(wind)
-            return screen(records, archive.read_power, operator, grid, wind, self.settings, errors).qc
+            wind = self._winds.on_grid(centre, self._method.grid)
+            return screen(records, archive.read_power, self._method, wind).qc
         qc = screen_metadata(records, self.settings.qc)
         return np.where(qc == Qc.ASSIMILATED, Qc.NO_BACKGROUND, qc) if self._winds else qc

@@ -10,7 +10,6 @@ from scipy.ndimage import map_coordinates
 from ...assimilation.observation_errors.empirical import ErrorCoefficients, ModelErrors
 from ...assimilation.quality.bins import informative_bins
 from ...assimilation.quality.reasons import Qc
-from ...assimilation.quality.screening import wind_speed
 from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...core.times import stamp
@@ -162,9 +161,11 @@ class DdmFinder:
             records = cycle.screened.records[rows]
             # The nearest bin would jump in power whenever the specular point drifts into the next one.
             place = np.arange(len(rows)), records.geometry.sp_row, records.geometry.sp_col
-            powers = (
-                map_coordinates(maps, place, order=1, mode="nearest") for maps in self._maps(cycle, rows)
+            modelled = self._stream.method.operator.power(
+                records.geometry, self._plan.grid, cycle.screened.speed
             )
+            both = self._archive.read_power(records), modelled
+            powers = (map_coordinates(maps, place, order=1, mode="nearest") for maps in both)
             if self.settings.ddm.along_track:
                 yield records.time, *powers, self._stream.analyse(cycle).columns["power_factor"][rows]
             else:
@@ -172,8 +173,8 @@ class DdmFinder:
 
     def _maps(self, cycle: Cycle, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The measured and the modelled map of each record, where screening may keep only their means."""
-        records, operator = cycle.screened.records[rows], self._stream.method.operator
-        modelled = operator.power(records.geometry, self._plan.grid, wind_speed(cycle.background))
+        records, operator = cycle.screened.records[rows], self._stream.method.surface_operator
+        modelled = operator.power(records.geometry, self._plan.grid, cycle.screened.surface)
         return self._archive.read_power(records), modelled
 
     def _residuals_around(self, cycle: Cycle, row: int) -> np.ndarray:

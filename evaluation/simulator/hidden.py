@@ -20,7 +20,7 @@ def hidden_calibration(scenario: Scenario, law: SlopeLaw | None) -> Calibration 
     """What a perfect `fit calibration` would find; None if there is nothing to find."""
     if not (law or scenario.realistic or scenario.swell or scenario.offsets):
         return None
-    law = law or (SlopeLaw.from_function(slope_variance_measured) if scenario.realistic else KATZBERG)
+    law = law or (SlopeLaw.from_function(slope_variance_measured) if scenario.stand_in_sea else KATZBERG)
     if scenario.swell:
         factors = (_WAVE_HEIGHTS / _USUAL_WAVES) ** scenario.swell
         law = law.with_factors(incidence=law.incidence, wave_height=(_WAVE_HEIGHTS, factors))

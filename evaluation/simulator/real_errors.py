@@ -56,7 +56,11 @@ class PassingErrors:
         sea = self._scenario.wave_grid.interpolate(self._sea.at(seconds.mean()), latitude, longitude)
         chance = self._scenario.random("bright", spacecraft, int(seconds[0])).random(len(seconds))
         bright = np.where(chance < _BRIGHT_SHARE, _BRIGHT_FACTOR, 1)
-        return np.exp(_SEA_STATE * sea) * bright * 10 ** (self._along(spacecraft, tracks, seconds) / 10)
+        return (
+            np.exp(_SEA_STATE * self._scenario.stand_in_sea * sea)
+            * bright
+            * 10 ** (self._along(spacecraft, tracks, seconds) / 10)
+        )
 
     def _along(self, spacecraft: int, tracks: ChannelTracks, seconds: np.ndarray) -> np.ndarray:
         """Drift and step, dB. They are drawn from a track's number, so they go on from cycle to cycle."""

@@ -26,10 +26,10 @@ _CALIBRATION_PERIOD, _CALIBRATION_LENGTH = 600, 6  # s; the receiver then looks 
 
 
 @dataclass(frozen=True)
-class Sea:
+class TrueSea:
     """The true sea in one cycle."""
 
-    speed: np.ndarray  # m/s, on the truth's grid
+    surface: np.ndarray  # on the truth's grid: the wind speed or the slope variance, as the operator takes it
     wave_height: np.ndarray | None  # m, on the grid of the waves
     errors: PassingErrors | None
 
@@ -47,7 +47,7 @@ class Receiver:
         self._tracker = Tracker(scenario, number, patterns)
         self._eirp = scenario.random("transmitters").uniform(*_EIRP, len(GPS))
 
-    def measure(self, times: np.ndarray, sea: Sea) -> tuple[Level1Block, Measurements]:
+    def measure(self, times: np.ndarray, sea: TrueSea) -> tuple[Level1Block, Measurements]:
         """The DDMs of those times. Channels outside the region or the winds are idle."""
         seconds = elapsed(times)
         sample, channel, tracks = self._tracker.follow(seconds)
@@ -67,7 +67,7 @@ class Receiver:
         channel: np.ndarray,
         tracks: ChannelTracks,
         reflections: Reflections,
-        sea: Sea,
+        sea: TrueSea,
     ) -> Measurements:
         scenario, seconds = self._scenario, sample_seconds[sample]
         geometry = self._geometry(reflections, tracks, seconds)
@@ -80,7 +80,7 @@ class Receiver:
         if sea.errors:
             error *= sea.errors.factor(self.number, tracks, seconds, latitude, longitude)
         reflecting = ~land & ~calibrating
-        modelled = self._operator.power(geometry[reflecting], scenario.truth_grid, sea.speed)
+        modelled = self._operator.power(geometry[reflecting], scenario.truth_grid, sea.surface)
         power = np.zeros((len(sample), *modelled.shape[1:]), np.float32)
         power[reflecting] = modelled * error[reflecting, None, None]
         floor = np.rint(np.interp(tracks.draws[:, 0], (0, 1), self._noise.floor))

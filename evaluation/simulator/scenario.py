@@ -9,6 +9,7 @@ from ...core.exceptions import InputError
 from ...core.regions import eastward_width
 from ...formats.winds.footprint import Bounds
 from ...physics.grid import Grid
+from ...physics.sea import Sea
 
 CYCLE = np.timedelta64(20, "m")
 SPACECRAFT = 8
@@ -42,6 +43,7 @@ class Scenario:
     swell: float = 0.0
     offsets: float = 0.0
     error_in: str | None = None
+    sea: Sea | None = None
 
     def __post_init__(self) -> None:
         period = f"{self.start.astype('datetime64[s]')} to {self.end.astype('datetime64[s]')}"
@@ -101,6 +103,11 @@ class Scenario:
         """0.5 degrees, like ERA5's waves, from the background's first node to its last or just beyond."""
         grid = self.background_grid
         return Grid(grid.south, grid.west, 0.5, grid.rows // 2 + 1, grid.columns // 2 + (not grid.periodic))
+
+    @property
+    def stand_in_sea(self) -> bool:
+        """Whether a bent law and a random factor on the power stand in for a sea with swell and inertia."""
+        return self.realistic and self.sea is None
 
     def roll(self, spacecraft: int) -> float:
         """Radians. In a realistic scene one spacecraft is rolled to keep its panels in the sun."""

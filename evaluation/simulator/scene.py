@@ -22,8 +22,9 @@ from .ascat import overpass
 from .cyclones import Cyclone, place_cyclones
 from .hidden import hidden_calibration
 from .real_errors import PassingErrors
-from .receiver import Receiver, Sea
+from .receiver import Receiver, TrueSea
 from .scenario import CYCLE, Scenario
+from .sea_surface import SeaSurface
 from .waves import Waves
 from .weather import GeneratedWeather, GivenWeather, StormyWeather, Weather
 
@@ -72,7 +73,7 @@ def make_scene(
         weather = StormyWeather(scenario, weather, cyclones)
     given = {"truth": winds.label if winds else None, "slope_law": law.digest if law else None}
     settings = json.dumps(asdict(scenario) | given, default=str)
-    waves = Waves(scenario, weather) if scenario.swell else None
+    waves = Waves(scenario, weather) if scenario.swell or scenario.sea else None
     world = _World(scenario, weather, waves, hidden_calibration(scenario, law), settings)
     records = usable = 0
     with files.scene_folder(folder, overwrite, winds.paths if winds else []) as staging:
@@ -116,6 +117,10 @@ def _write_cycles(folder: Path, world: _World) -> Iterator[tuple[int, int]]:
     patterns = synthetic_patterns(scenario.seed)
     antenna = patterns if scenario.antenna_pattern else None
     operator = PhysicsOperator(antenna, slope_law=hidden.slope_law, offsets=hidden.offsets)
+    sea_surface = None
+    if scenario.sea and world.waves:
+        sea_surface = SeaSurface(scenario, scenario.sea, hidden.slope_law, world.waves)
+        operator = operator.over_slopes()
     receivers = [Receiver(scenario, number, patterns, operator) for number in scenario.spacecraft]
     errors = PassingErrors(scenario) if scenario.realistic else None
     days = scenario.cycles.astype("datetime64[D]")
@@ -126,7 +131,8 @@ def _write_cycles(folder: Path, world: _World) -> Iterator[tuple[int, int]]:
                 for cycle in scenario.cycles[days == day]:
                     centre = cycle + CYCLE // 2
                     truth = truth_file.append(centre, weather.truth(centre))
-                    sea = Sea(np.hypot(*truth), world.waves.truth(centre) if world.waves else None, errors)
+                    surface = sea_surface.slopes(centre, truth) if sea_surface else np.hypot(*truth)
+                    sea = TrueSea(surface, world.waves.truth(centre) if world.waves else None, errors)
                     times = scenario.sample_times(cycle, cycle + CYCLE)
                     records, targets = _measure(receivers, writers, times, sea)
                     if len(targets):
@@ -148,7 +154,7 @@ def _open_day(
 
 
 def _measure(
-    receivers: list[Receiver], writers: dict[int, Level1Writer], times: np.ndarray, sea: Sea
+    receivers: list[Receiver], writers: dict[int, Level1Writer], times: np.ndarray, sea: TrueSea
 ) -> tuple[int, np.ndarray]:
     """Write one cycle of every spacecraft. Gives the number of records, and where the usable ones lie."""
     records, targets = 0, [np.empty((0, 3))]

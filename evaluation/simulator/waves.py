@@ -39,6 +39,10 @@ class Waves:
         """The same without error, but NaN on and beside land."""
         return np.where(self._coastal, np.nan, self._at(hour))
 
+    def swell_anomaly(self, time: np.datetime64) -> np.ndarray:
+        """The logarithm of the swell's height over its median, in standard deviations."""
+        return self._swell.at(float(elapsed(time)))
+
     @cached_property
     def _coastal(self) -> np.ndarray:
         return is_near_land(self._nodes[0], self._nodes[1], _COAST)
@@ -48,5 +52,5 @@ class Waves:
         speed = scenario.background_grid.interpolate(np.hypot(*self._weather.background(time)), *self._nodes)
         edges = ("nearest", "wrap" if scenario.wave_grid.periodic else "nearest")
         wind_sea = _WIND_SEA * gaussian_filter(np.nan_to_num(speed) ** 2, _FETCH, mode=edges)
-        swell = _SWELL_HEIGHT * np.exp(_SWELL_SPREAD * self._swell.at(float(elapsed(time))))
+        swell = _SWELL_HEIGHT * np.exp(_SWELL_SPREAD * self.swell_anomaly(time))
         return np.hypot(wind_sea, swell)

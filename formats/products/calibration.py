@@ -1,4 +1,4 @@
-"""The file of `fit calibration`: a slope law with its factors, and offsets in power."""
+"""The file of `fit calibration`: a slope law with its factors, offsets in power, and the sea's sizes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from ..files.containers import reading_netcdf
 from ..files.inputs import PathLike
 from .cf import global_attributes, require_format, write_dataset
 
-FORMAT = "calibration"
+FORMAT, VERSION = "calibration", 2
 
 # The edges of the law's own intervals up to 80 m/s, so that a curve comes back with its kinks in place.
 _SPEEDS = np.maximum(FIRST_SPEED + INTERVAL * np.arange(321), 0)
@@ -31,6 +31,13 @@ _VARIABLES = {
     "antenna_offset": (("receiver", "antenna"), "dB added to the modelled power", _DECIBEL),
     "transmitter_offset": (("vehicle",), "dB added to the modelled power", _DECIBEL),
     "prn_offset": (("prn",), "dB added to the modelled power where Level 1 names no vehicle", _DECIBEL),
+}
+# The long name, units and largest value of each size of the sea.
+_SEA = {
+    "swell": ("share of the slope variance at 7 m/s that is swell", "1", 0.6),
+    "inertia": ("share of the wind's slope variance that follows its mean over 150 km", "1", 0.7),
+    "lag_km": ("distance upwind of that mean", "km", 200.0),
+    "wave_exponent": ("power of the swell's height that its slope variance follows", "1", 3.0),
 }
 _SIDES = np.array([STARBOARD, PORT], np.int32)
 _AXES: dict[str, dict[str, Any]] = {
@@ -53,6 +60,8 @@ class Calibration:
     slope_law: SlopeLaw = KATZBERG
     offsets: PowerOffsets = field(default_factory=PowerOffsets)
     bandwidth: float | None = None  # MHz, of the receiver that it was fitted for; None is ideal
+    # The sizes of the sea that the default analysis starts from, each with its standard error.
+    sea: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 def write_calibration(calibration: Calibration, path: PathLike, title: str, **attributes: Any) -> None:
@@ -71,7 +80,7 @@ def write_calibration(calibration: Calibration, path: PathLike, title: str, **at
         tables["antenna_offset"] = np.array(numbers, np.int32), _SIDES, values
     if calibration.bandwidth is not None:
         attributes["bandwidth_mhz"] = calibration.bandwidth
-    dataset = xr.Dataset(attrs=global_attributes(title, FORMAT, **attributes))
+    dataset = xr.Dataset(attrs=global_attributes(title, FORMAT, VERSION, **attributes))
     for name, table in tables.items():
         if table is not None:
             axes, meaning, units = _VARIABLES[name]
@@ -79,15 +88,23 @@ def write_calibration(calibration: Calibration, path: PathLike, title: str, **at
                 {axis: (axis, at, _AXES[axis]) for axis, at in zip(axes, table, strict=False)}
             )
             dataset[name] = axes, table[-1], {"long_name": meaning, "units": units}
+    for name, (size, error) in calibration.sea.items():
+        meaning, units, _ = _SEA[name]
+        dataset[f"sea_{name}"] = (), size, {"long_name": meaning, "units": units}
+        dataset[f"sea_{name}_error"] = (
+            (),
+            error,
+            {"long_name": f"standard error of sea_{name}", "units": units},
+        )
     write_dataset(dataset, path)
 
 
 def read_calibration(path: PathLike) -> Calibration:
     with reading_netcdf(path) as file:
-        require_format(file.__dict__, path, FORMAT)
+        require_format(file.__dict__, path, FORMAT, VERSION)
         try:
             tables = {name: _table(file, name) for name in _VARIABLES if name in file.variables}
-            return Calibration(_law(tables), _offsets(tables), _bandwidth(file.__dict__))
+            return Calibration(_law(tables), _offsets(tables), _bandwidth(file.__dict__), _sea(file))
         except InputError as error:
             raise InputError(f"{path}: {error}. Or write it again with `ddmvar fit calibration`") from None
 
@@ -102,6 +119,22 @@ def _table(file: netCDF4.Dataset, name: str) -> tuple[np.ndarray, ...]:
         if found.size > _MOST_VALUES:
             raise InputError(f"{each} is too large; give it at most {_MOST_VALUES:,} values")
     return tuple(np.ma.filled(file[each][:].astype(float), np.nan) for each in (*axes, name))
+
+
+def _sea(file: netCDF4.Dataset) -> dict[str, tuple[float, float]]:
+    def number(name: str, largest: float) -> float:
+        found = file.variables.get(name)
+        plain = found is not None and not found.dimensions and np.dtype(found.dtype).kind in "fiu"
+        value = float(np.ma.filled(file[name][...].astype(float), np.nan)) if plain else np.nan
+        if not 0 <= value <= largest:
+            raise InputError(f"{name} is missing or out of range; give it one number from 0 to {largest:g}")
+        return value
+
+    return {
+        name: (number(f"sea_{name}", largest), number(f"sea_{name}_error", largest))
+        for name, (_, _, largest) in _SEA.items()
+        if f"sea_{name}" in file.variables
+    }
 
 
 def _law(tables: Mapping[str, Any]) -> SlopeLaw:

@@ -19,7 +19,7 @@ SOURCE_FILES = "source_file"
 class Column(NamedTuple):
     kind: Any  # the numpy type in which it is stored
     attributes: Mapping[str, Any]
-    optional: bool = False  # whether some methods, or release 0.1, write a file without it
+    optional: bool = False  # whether some methods, or earlier releases, write a file without it
 
 
 def _plain(meaning: str, kind: type = np.float32, units: str = "1", *, optional: bool = False) -> Column:
@@ -56,6 +56,16 @@ COLUMNS = {
     "track_scale": _plain("factor on the modelled power in the analysis"),
     "background_scale": _plain("measured over background power on the whole track"),
     "power_factor": _plain("along-track factor on the modelled power in the analysis", optional=True),
+    "mean_square_slope": Column(
+        np.float32,
+        {
+            "standard_name": "sea_surface_wave_mean_square_slope",
+            "long_name": "analysed variance of the slopes that L band sees, both axes together",
+            "units": "1",
+        },
+        optional=True,
+    ),
+    "swell_share": _plain("share of mean_square_slope that the local wind did not raise", optional=True),
     "misfit": _plain(
         "RMS difference of the map from its scaled model, over the expected error", optional=True
     ),

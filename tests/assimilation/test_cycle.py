@@ -12,6 +12,7 @@ from ddmvar.assimilation.terms.ddms import DdmObservations, DdmTerm
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.observations import Records
 from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.pipeline.configuration import make_method
 
 WORLD, REGION = Grid.within(-8, 8, 0, 360), Grid.within(-7, 7, 0, 30)
 ALONG = np.arange(8, 18, 0.055)
@@ -52,7 +53,9 @@ def test_the_increment_is_the_same_across_greenwich_and_the_dateline(preset, lon
 @pytest.mark.parametrize("preset", ["paper", "joint", "default"])
 def test_a_biased_track_still_draws_the_wind_to_the_truth(preset, operator):
     records, background, truth = track_records(0, ALONG), steady(REGION, -8), bumped()
-    analysis = analysed(records, REGION, background, truth, settings(preset, operator), gain=1.3)
+    analysis = analysed(
+        records, REGION, background, truth, settings(preset, operator, sea={"swell": 0.0}), gain=1.3
+    )
     before, after = (
         REGION.interpolate(wind[0] - truth[0], 0, ALONG)
         for wind in (background, background + analysis.increment)
@@ -94,7 +97,9 @@ def test_waves_give_what_one_ddm_at_a_time_gives(monkeypatch):
 
 def test_the_gradient_of_the_ddm_term_matches_differences():
     records, background, physics = track_records(0, ALONG[:20]), steady(REGION, -6, 3), PhysicsOperator()
-    screened = screen(records, measuring(REGION, bumped()), physics, REGION, background, settings("joint"))
+    screened = screen(
+        records, measuring(REGION, bumped()), make_method(settings("joint"), REGION), background
+    )
     ddms = DdmObservations.of(screened, np.zeros(20, int), np.ones(1), settings("joint").ddm)
     term = DdmTerm(ddms, physics, ScaleErrors(0.1), REGION, wind_speed(background), np.ones(1))
     wind, scale = background.reshape(2, -1)[:, term.nodes].astype(float), np.array([0.05])

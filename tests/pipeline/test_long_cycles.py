@@ -5,7 +5,6 @@ from cf_checker import assert_cf_compliant
 from scenes import assert_same_run, speed_errors
 
 import ddmvar
-from ddmvar.assimilation.time_fusion import Fusion
 
 PHYSICS = {"operator": "physics"}
 HOUR = PHYSICS | {"cycle_minutes": 60}
@@ -15,26 +14,6 @@ HOUR = PHYSICS | {"cycle_minutes": 60}
 def runs(scene, tmp_path_factory):
     short = ddmvar.assimilate(scene.level1, scene.background, **PHYSICS)
     return short, ddmvar.assimilate(scene.level1, scene.background, tmp_path_factory.mktemp("long"), **HOUR)
-
-
-def fused(*slots):
-    """From the hours, value and noise variance of direct observations of an error with unit variance."""
-    fusion = Fusion(np.zeros(1), 6.0)
-    for hours, value, noise in slots:
-        fusion.add(np.full((2, 1), value / (1 + noise)), np.full(1, 1 / (1 + noise)), hours)
-    return fusion.increment[0, 0], fusion.explained[0]
-
-
-def test_one_slot_gives_its_posterior_at_the_centre():
-    gain = np.exp(-3 / 6) / 1.25
-    assert fused((3.0, -2.0, 0.25)) == pytest.approx((-2 * gain, np.exp(-3 / 6) * gain), rel=1e-3)
-
-
-def test_four_like_slots_count_as_two_independent_ones_and_empty_ones_as_none():
-    assert fused(*[(0.0, 1.0, 0.5)] * 4) == pytest.approx(fused((0.0, 1.0, 0.25)), rel=1e-3)
-    assert fused((0.0, 1.0, 0.5), *[(1.0, 0.0, np.inf)] * 17) == pytest.approx(
-        fused((0.0, 1.0, 0.5)), rel=1e-4
-    )
 
 
 def test_each_row_meets_the_background_of_its_own_time(scene, runs):

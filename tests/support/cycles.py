@@ -54,7 +54,6 @@ def measuring(grid, truth, gain=1.0):
 
 def analysed(records, grid, background, truth, settings, gain=1.0):
     method = make_method(settings, grid)
-    read, errors = measuring(grid, truth, gain), method.errors_of(background)
-    screened = screen(records, read, method.operator, grid, background, settings, errors)
+    screened = screen(records, measuring(grid, truth, gain), method, background)
     tracks, track = Tracks.of(pair_numbers(records), records.time, screened.accepted, screened.ratio)
     return analyse(method, background, screened, track, tracks.scale)

@@ -8,7 +8,7 @@ from ddmvar import Settings
 from ddmvar.assimilation.quality.reasons import Qc
 from ddmvar.assimilation.quality.screening import screen
 from ddmvar.physics.grid import Grid
-from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.pipeline.configuration import make_method
 
 GRID = Grid.within(-3, 3, 0, 15)
 WIND = steady(GRID, 8)
@@ -20,9 +20,8 @@ def records():
 
 
 def screened(records, maps, background=WIND, **settings):
-    return screen(
-        records, lambda wanted: maps[wanted.sample], PhysicsOperator(), GRID, background, Settings(**settings)
-    )
+    method = make_method(Settings(operator="physics", sea={"swell": 0.0}, **settings), GRID)
+    return screen(records, lambda wanted: maps[wanted.sample], method, background)
 
 
 def rejected(result):

@@ -8,7 +8,7 @@ from ddmvar.assimilation.quality.reasons import Qc, count_reasons, yield_table
 from ddmvar.assimilation.quality.screening import screen
 from ddmvar.assimilation.tracks import Tracks, whole_tracks
 from ddmvar.physics.grid import Grid
-from ddmvar.physics.operator import PhysicsOperator
+from ddmvar.pipeline.configuration import make_method
 
 GRID = Grid.within(-3, 3, 0, 40)
 WIND = steady(GRID, 8)
@@ -23,14 +23,8 @@ def test_every_test_gives_its_reason():
     background[0, :, 124:132], background[0, :, 140:148] = 1.9, 35.1
     maps[9], maps[10], maps[11], maps[12, 8, 5] = np.nan, 0.45 * maps[10], maps[11, ::-1], np.nan
     records.snr[13], maps[14] = np.nan, -maps[14]
-    screened = screen(
-        records,
-        lambda wanted: maps[wanted.sample],
-        PhysicsOperator(),
-        GRID,
-        background,
-        Settings(preset="joint"),
-    )
+    method = make_method(Settings(preset="joint", operator="physics"), GRID)
+    screened = screen(records, lambda wanted: maps[wanted.sample], method, background)
     assert [Qc(code).name.lower() for code in screened.qc] == [
         *(
             "assimilated",

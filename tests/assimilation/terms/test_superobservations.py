@@ -25,9 +25,7 @@ def records():
 def problem(records):
     method = make_method(Settings(operator="physics"), GRID)
     errors = method.errors_of(BACKGROUND)
-    screened = screen(
-        records[:100], measuring(GRID, TRUTH), method.operator, GRID, BACKGROUND, method.settings
-    )
+    screened = screen(records[:100], measuring(GRID, TRUTH), method, BACKGROUND)
     return errors, superobservation_term(method, BACKGROUND, screened, errors)
 
 
@@ -39,8 +37,13 @@ def increments(records, truth=TRUTH, gain=1.0, **settings):
 def test_both_solvers_find_the_closed_form_analysis(problem):
     errors, term = problem
     covariance, units = errors.among(term.nodes), np.eye(len(term.innovation))
-    matrix = np.array([term.tangent(covariance(term.adjoint(u))) + term.error_product(u) for u in units])
-    exact = covariance(term.adjoint(np.linalg.solve(matrix, term.innovation)))
+
+    def seen(values):
+        weights, swell = term.adjoint(values)
+        return term.tangent(covariance(weights), swell)
+
+    matrix = np.array([seen(u) + term.error_product(u) for u in units])
+    exact = covariance(term.adjoint(np.linalg.solve(matrix, term.innovation))[0])
     tight = SolverSettings(step_tolerance=1e-4)
     dual, primal = solve_dual(errors, term, tight), minimise(BACKGROUND, errors, [term], tight)
     for solution in (dual, primal):
@@ -54,8 +57,10 @@ def test_the_gradient_matches_differences(problem):
     term, random = problem[1], np.random.default_rng(0)
     wind = BACKGROUND.reshape(2, -1)[:, term.nodes] + random.normal(0, 1, (2, len(term.nodes)))
     step = random.normal(0.01, 0.01, wind.shape)
-    here, ahead, behind = (term.linearise(wind + s * step, np.zeros(0)) for s in (0, 1, -1))
-    assert (ahead.cost - behind.cost) / 2 == pytest.approx(np.vdot(here.wind_gradient, step), rel=2e-3)
+    swell, swell_step = random.normal(size=(2, len(term.parameter_variance)))
+    here, ahead, behind = (term.linearise(wind + s * step, swell + s * swell_step) for s in (0, 1, -1))
+    predicted = np.vdot(here.wind_gradient, step) + here.parameter_gradient @ swell_step
+    assert (ahead.cost - behind.cost) / 2 == pytest.approx(predicted, rel=2e-3)
 
 
 def test_a_right_background_is_left_alone(records):

@@ -39,7 +39,7 @@ def test_an_empty_calibration_is_exactly_the_plain_operator(path):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda file: file.setncattr("ddmvar_format_version", 2), "upgrade ddmvar"),
+        (lambda file: file.setncattr("ddmvar_format_version", 3), "upgrade ddmvar"),
         (lambda file: file.setncattr("ddmvar_format", "antenna"), "is a ddmvar antenna file"),
         (lambda file: file.setncattr("bandwidth_mhz", "wide"), "bandwidth_mhz"),
         (lambda file: file.renameVariable("slope_variance", "other"), "slope_variance is missing"),

@@ -6,6 +6,7 @@ shape: they compare the sea ahead with the sea behind, and the centre with the s
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..superobservations import Superobservations
 
 FEATURES = 4
 _NEGLIGIBLE = 2e-3  # of a map's largest derivative
+_LEAST_ELASTICITY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Features:
     nodes: np.ndarray  # sorted and unique
     offsets: np.ndarray
     positions: np.ndarray  # of each entry among the nodes
-    derivatives: np.ndarray  # (FEATURES, entries), per m/s
+    derivatives: np.ndarray  # (FEATURES, entries), to the logarithm of the slope variance
 
     @classmethod
     def of(
@@ -42,26 +44,49 @@ class Features:
         errors: DdmErrors,
         grid: Grid,
         speed: np.ndarray,
+        slopes: np.ndarray,
         settings: DdmSettings,
     ) -> Self:
-        """About the background's wind speed (rows, columns), which the maps were modelled from."""
+        """`operator` is over slopes, and the maps were modelled from the field `slopes` (rows, columns).
+
+        Some models of the errors take the background's `speed`, in m/s.
+        """
         weights, innovation, noise = _projections(
             means, errors, grid.interpolate(speed, means.latitude, means.longitude), settings
         )
         nodes, counts, derivatives = [], [], []
-        for rows, batch in operator.batches(means.geometry, grid, speed):
+        for rows, batch in operator.batches(means.geometry, grid, slopes):
             footprints = batch.footprints
-            slopes = batch.linearise(footprints.take(speed)).adjoint(weights[rows])
-            size, first = np.abs(slopes[0]), footprints.offsets[:-1]
+            variance = footprints.take(slopes)
+            rates = batch.linearise(variance).adjoint(weights[rows]) * variance
+            size, first = np.abs(rates[0]), footprints.offsets[:-1]
             felt = size >= _NEGLIGIBLE * np.repeat(
                 np.maximum.reduceat(size, first), np.diff(footprints.offsets)
             )
             counts.append(np.add.reduceat(felt, first))
             nodes.append(footprints.nodes[felt])
-            derivatives.append(slopes.compress(felt, axis=1))
+            derivatives.append(rates.compress(felt, axis=1))
         distinct, positions = distinct_nodes(np.concatenate(nodes))
         offsets = np.cumsum(np.concatenate([[0], *counts]))
         return cls(innovation, noise, distinct, offsets, positions, np.concatenate(derivatives, axis=1))
+
+    @cached_property
+    def elasticity(self) -> np.ndarray:
+        """Of each level, to a slope variance that changes by one factor all over its footprint."""
+        return np.minimum(self.change(np.ones(len(self.positions), np.float32))[0], -_LEAST_ELASTICITY)
+
+    def change(self, entries: np.ndarray) -> np.ndarray:
+        """Of the features, (FEATURES, n), for a change of ln m at each entry."""
+        return np.add.reduceat(self.derivatives * entries, self.offsets[:-1], axis=1).astype(np.float64)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Of values at the nodes over each footprint, by the size of the level's derivatives."""
+        weights, first = np.abs(self.derivatives[0]).astype(np.float64), self.offsets[:-1]
+        return np.add.reduceat(weights * values[self.positions], first) / np.add.reduceat(weights, first)
+
+    def at_entries(self, values: np.ndarray) -> np.ndarray:
+        """One value of each superobservation, repeated for its entries."""
+        return np.repeat(values, np.diff(self.offsets))
 
 
 def _projections(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ddmvar.assimilation.observation_errors.markov import MarkovCovariance, transitions
+from ddmvar.assimilation.ddm_model.markov import MarkovCovariance, transitions
 
 LENGTHS = (60.0, 250.0, 4000.0)
 

@@ -14,6 +14,11 @@ from ...core.jit import inlined, kernel
 _FORGOTTEN = 50.0  # lengths; an infinite distance becomes this
 
 
+def correlation(distance: np.ndarray, length: np.ndarray | float) -> np.ndarray:
+    x = math.sqrt(3) * distance / length
+    return (1 + x) * np.exp(-x)
+
+
 def transitions(distance: np.ndarray, length: float) -> np.ndarray:
     """The matrices (n, 4) that carry a process over each distance; zero where that is infinite."""
     x = np.minimum(distance * (math.sqrt(3) / length), _FORGOTTEN)
@@ -54,8 +59,8 @@ class MarkovCovariance:
         return self._pass(values, 2, self._gains, self.forecast_variance)[1]
 
     def explained(self, shares: np.ndarray) -> np.ndarray:
-        """By how much all the values lower the variance of the sum of the processes times `shares`."""
-        return self._factorise(np.asarray(shares, np.float64))
+        """By how much all the values lower the variance of the sum of the first processes times `shares`."""
+        return self._factorise(np.append(shares, np.zeros(self.loadings.shape[1] - len(shares))))
 
     def _factorise(self, shares: np.ndarray) -> np.ndarray:
         states, rows = self._gains.shape[1], len(self._noise) if len(shares) else 0

@@ -1,0 +1,72 @@
+"""The mean and the covariance of the levels, given the background and the sizes, with the wind unknown.
+
+The background's detail is its departure from its mean over the sea's memory. The sea shows only
+(1 - inertia) (1 - false_detail) of it, and only 1 - inertia of the detail that the background lacks. So
+DDMs alone cannot tell a sluggish sea from a good background. The prior must, or a scatterometer's winds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...physics.sea import moderate_variance
+from ...physics.slope_law import SlopeLaw
+from ..background_errors.flow import rescaled_factor, storminess
+from .levels import UPWIND_KM, Levels
+from .markov import MarkovCovariance
+from .response import response, speed_for
+from .sizes import Sizes
+from .track_errors import Effects, TrackErrors, WindProcesses, swell_effect
+
+_WEATHER = 3.0  # standard deviations of the error; detail that stands out by more counts as that large
+
+
+class Expected(NamedTuple):
+    residual: np.ndarray  # measured less expected
+    covariance: MarkovCovariance
+
+
+class Likelihood:
+    """With `own_offsets`, each segment's level is taken about its own mean."""
+
+    def __init__(self, levels: Levels, law: SlopeLaw, wind: WindProcesses, own_offsets: bool = False) -> None:
+        self.levels, self._law, self._wind, self._own_offsets = levels, law, wind, own_offsets
+        self._errors, self._direct = TrackErrors(levels, wind), np.isfinite(levels.scatterometer)
+        # The detail of a cyclone is misplaced, but not false.
+        self._doubtful = 1 - storminess(levels.factor)
+        self._detail = levels.speed - speed_for(law, levels.remembered)
+        relative = np.square(self._detail / levels.factor) / wind.detail_variance
+        self._detail_variance = float(np.minimum(relative, _WEATHER**2).mean())
+
+    def scale(self, sizes: Sizes) -> float:
+        """The factor on the background's whole error: on the detail that it lacks, and that it invents."""
+        return float(np.sqrt(sizes.missing_scale**2 + sizes.false_detail**2 * self._detail_variance))
+
+    def __call__(self, sizes: Sizes) -> Expected:
+        levels, law, inertia = self.levels, self._law, sizes.inertia
+        scale = self.scale(sizes)
+        factor = rescaled_factor(levels.factor, scale, sizes.growth_scale)
+        missing = 1 + self._doubtful * (sizes.missing_scale / scale - 1)
+        errors = np.stack([missing * factor, sizes.broad_scale * factor], axis=1) * self._wind.amplitudes
+        # The memory holds much of the long process, and none of the scales by which the short one is known.
+        felt = errors * (1 - inertia * (1 - self._wind.remembered * [0, 1]))
+        spread, false = np.sqrt(np.einsum("np,np->n", felt, felt)), sizes.false_detail * self._doubtful
+        raised = levels.remembered + inertia * sizes.lag_km / UPWIND_KM * levels.upwind
+        raised = raised + (1 - inertia) * (1 - false) * (levels.raised - levels.remembered)
+        swell = sizes.swell * moderate_variance(law) * levels.swell(sizes.wave_exponent)
+        line = response(law, speed_for(law, raised), spread, 1 - sizes.swell, swell, across=spread)
+
+        residual = levels.level - levels.elasticity * line.mean - sizes.offset
+        if self._own_offsets:
+            residual = residual - levels.segment_means(residual)
+        effects = Effects(
+            wind=(levels.elasticity * line.slope)[:, None] * felt,
+            swell=swell_effect(levels, sizes, law, np.exp(line.mean)),
+            power=np.where(self._direct, 0.0, 1.0),
+            noise=levels.noise + line.residual,
+        )
+        if (direct := self._direct).any():
+            residual[direct] = (levels.scatterometer - levels.speed + false * self._detail)[direct]
+            effects.wind[direct], effects.swell[direct] = errors[direct], 0
+            effects.noise[direct] = sizes.scatterometer_error**2
+        return Expected(residual, self._errors.innovations(sizes, effects))
