@@ -16,7 +16,7 @@ _FREE_RISE = 5.0  # m/s; no smaller rise is touched
 
 def limit_rises(background: np.ndarray, increment: np.ndarray, grid: Grid) -> None:
     """Bend the largest rises in speed smoothly towards the ceiling, in place. Both are (2, rows, columns)."""
-    large = (np.einsum("irc,irc->rc", increment, increment) > _FREE_RISE**2).any(axis=1)
+    large = np.hypot(*np.maximum(increment.max(axis=2), -increment.min(axis=2))) > _FREE_RISE
     if not large.any():
         return
     from scipy.ndimage import maximum_filter  # Most cycles can do without the time that this takes.

@@ -80,7 +80,6 @@ def _along_tracks(
     columns = {name: np.full(count, np.nan, np.float32) for name in (*_SEA_COLUMNS, "misfit")}
     columns["superobservation"] = np.full(count, -1, np.int32)
     analysis = Analysis(increment, scales, outcome, {}, columns=columns, errors=errors)
-    coverages, stated = [], errors
     if term and screened.misfit is not None:
         model = term.model
         changes = term.level_changes(increment.reshape(2, -1).take(term.nodes, axis=1), parameters[-1])
@@ -97,12 +96,13 @@ def _along_tracks(
             diagnostics=model.diagnostics() | map_diagnostics(screened.misfit[rows]),
             departures=model.departures(changes[0]),
         )
-        coverages, stated = [model.coverage()], errors.as_stated(model.estimate.scale_error)
     if not (method.settings.stated_errors or method.settings.slots > 1):
         return analysis
-    coverages += wind_coverages(others, errors, method.speed_covariance)
+    coverages = wind_coverages(others, errors, method.speed_covariance) + (
+        [term.model.coverage()] if term else []
+    )
     share = ExplainedShare(coverages, method.speed_covariance, method.grid)
-    return _with_stated_errors(analysis, method, stated, screened, share)
+    return _with_stated_errors(analysis, method, errors, screened, share)
 
 
 def _with_stated_errors(
@@ -114,14 +114,15 @@ def _with_stated_errors(
 ) -> Analysis:
     covariance, place = method.speed_covariance, (screened.records.latitude, screened.records.longitude)
     factor = np.where(np.isnan(screened.background[0]), np.nan, errors.factor_at(*place))
+    scale_error = analysis.diagnostics.get("background_scale_error", 0.0)
     columns = {
-        "background_speed_error": speed_error(np.zeros(()), factor, covariance),
-        "analysis_speed_error": speed_error(share.at(*place), factor, covariance),
+        "background_speed_error": speed_error(np.zeros(()), factor, covariance, scale_error),
+        "analysis_speed_error": speed_error(share.at(*place), factor, covariance, scale_error),
     }
     fields = {}
     if method.settings.grids and method.settings.slots == 1:
         fields = {
-            "speed_error": speed_error(share.on_grid(), errors.factor, covariance),
+            "speed_error": speed_error(share.on_grid(), errors.factor, covariance, scale_error),
             "observed": share.observed(),
         }
     return replace(analysis, columns=analysis.columns | columns, fields=fields, explained=share)

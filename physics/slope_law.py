@@ -126,7 +126,7 @@ class SlopeLaw:
         """The curve's m and dm/dU, per m/s, without the factors. They are NaN for a NaN speed."""
         position = (np.maximum(np.asarray(speed, np.float64), 0) - FIRST_SPEED) / INTERVAL
         interval = np.fmin(position - EDGE_SLACK, INTERVALS - 1).astype(np.intp)
-        x, (a, b, c, d) = position - interval, self.cubics.T[:, interval]
+        x, (a, b, c, d) = position - interval, self._by_power.take(interval, axis=1)
         return a + x * (b + x * (c + x * d)), (b + x * (2 * c + 3 * x * d)) / INTERVAL
 
     def factor(self, geometry: Geometry) -> np.ndarray:
@@ -150,6 +150,10 @@ class SlopeLaw:
     @property
     def has_factors(self) -> bool:
         return self.incidence is not None or self.wave_height is not None
+
+    @cached_property
+    def _by_power(self) -> np.ndarray:
+        return np.ascontiguousarray(self.cubics.T)
 
     @cached_property
     def kernel_cubics(self) -> np.ndarray:

@@ -71,9 +71,7 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
         increment, explained = on_grid.result()
         analysis = replace(analysis, increment=increment)
         if settings.stated_errors:
-            error = speed_error(
-                explained, _mean_errors(flow, analysis, method).factor, method.speed_covariance
-            )
+            error = _grid_error(explained, flow, analysis, method)
             analysis = replace(analysis, fields={"speed_error": error, "observed": observed})
     checksums = {time: each for result in results for time, each in result.background_checksums.items()}
     return CycleResult(
@@ -149,11 +147,14 @@ def _joined(analyses: list[Analysis]) -> Analysis:
     )
 
 
-def _mean_errors(flow: FlowDependentErrors, analysis: Analysis, method: Method) -> FlowDependentErrors:
-    """Those of the centre's background, at the size that the slots found on average."""
+def _grid_error(
+    explained: np.ndarray, flow: FlowDependentErrors, analysis: Analysis, method: Method
+) -> np.ndarray:
+    """From the errors of the centre's background, at the size that the slots found on average."""
     found, scale = analysis.diagnostics, method.settings.background_error.scale or 1.0
-    return flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0)).as_stated(
-        found.get("background_scale_error", 0.0)
+    errors = flow.rescaled(found.get("background_scale", scale), found.get("growth_scale", 1.0))
+    return speed_error(
+        explained, errors.factor, method.speed_covariance, found.get("background_scale_error", 0.0)
     )
 
 

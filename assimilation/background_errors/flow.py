@@ -103,11 +103,6 @@ class FlowDependentErrors:
             errors._resize(self.growth, scale, growth_scale)
         return errors
 
-    def as_stated(self, scale_error: float) -> Self:
-        """With the mean variance, and not the likeliest, for that standard error in the scale's logarithm."""
-        wider = float(np.exp(scale_error**2))
-        return self.rescaled(self.scale * wider, self._growth_scale * wider)
-
     def _resize(self, growth: float, scale: float, growth_scale: float = 1.0) -> None:
         self._growth_scale = growth_scale
         self.growth, self.scale, self._varies = (

@@ -14,7 +14,7 @@ from .sizes import Prior, Sizes
 # only approximates, and that would distort the sizes at the longer scales that matter.
 _SPACING_KM = 120.0
 _ITERATIONS = 10
-_SETTLED = 0.3  # the squared length of a step, in standard errors
+_SETTLED = 3.0  # the squared length of the last step, in standard errors; the next would be far shorter
 _LONGEST_STEP = 0.6  # in the logarithm of a size; others may move by two of their spreads
 _OUTLIER = 4.0  # standard deviations; a forecast error beyond it counts as that large
 _CAUTION = 1.5  # standard errors

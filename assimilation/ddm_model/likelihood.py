@@ -2,9 +2,10 @@
 
 The background's detail is its departure from its mean over the sea's memory. The sea shows only
 (1 - inertia) (1 - false_detail) of it, and only 1 - inertia of the detail that the background lacks. So
-DDMs alone cannot tell a sluggish sea from a good background. The prior must, or a scatterometer's winds.
+DDMs alone can hardly tell a sluggish sea from a good background. A scatterometer's winds can.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ from .sizes import Sizes
 from .track_errors import Effects, TrackErrors, WindProcesses, swell_effect
 
 _WEATHER = 3.0  # standard deviations of the error; detail that stands out by more counts as that large
+# The costly part of the likelihood does not depend on these, and is kept while they alone change.
+_OF_POWER_ALONE = dict.fromkeys(
+    ("offset", "sea_state", "sea_state_length_km", "calibration", "calibration_drift"), 0.0
+)
 
 
 class Expected(NamedTuple):
@@ -37,12 +42,18 @@ class Likelihood:
         self._detail = levels.speed - speed_for(law, levels.remembered)
         relative = np.square(self._detail / levels.factor) / wind.detail_variance
         self._detail_variance = float(np.minimum(relative, _WEATHER**2).mean())
+        self._of_wind_and_sea = cache(self._work_out)
 
     def scale(self, sizes: Sizes) -> float:
         """The factor on the background's whole error: on the detail that it lacks, and that it invents."""
         return float(np.sqrt(sizes.missing_scale**2 + sizes.false_detail**2 * self._detail_variance))
 
     def __call__(self, sizes: Sizes) -> Expected:
+        residual, effects = self._of_wind_and_sea(sizes._replace(**_OF_POWER_ALONE))
+        offset = np.where(self._direct, 0, sizes.offset)
+        return Expected(residual - offset, self._errors.innovations(sizes, effects))
+
+    def _work_out(self, sizes: Sizes) -> tuple[np.ndarray, Effects]:
         levels, law, inertia = self.levels, self._law, sizes.inertia
         scale = self.scale(sizes)
         factor = rescaled_factor(levels.factor, scale, sizes.growth_scale)
@@ -56,7 +67,7 @@ class Likelihood:
         swell = sizes.swell * moderate_variance(law) * levels.swell(sizes.wave_exponent)
         line = response(law, speed_for(law, raised), spread, 1 - sizes.swell, swell, across=spread)
 
-        residual = levels.level - levels.elasticity * line.mean - sizes.offset
+        residual = levels.level - levels.elasticity * line.mean
         if self._own_offsets:
             residual = residual - levels.segment_means(residual)
         effects = Effects(
@@ -69,4 +80,4 @@ class Likelihood:
             residual[direct] = (levels.scatterometer - levels.speed + false * self._detail)[direct]
             effects.wind[direct], effects.swell[direct] = errors[direct], 0
             effects.noise[direct] = sizes.scatterometer_error**2
-        return Expected(residual, self._errors.innovations(sizes, effects))
+        return residual, effects

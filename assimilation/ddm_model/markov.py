@@ -6,6 +6,7 @@ completes the solve (Durbin and Koopman 2012, section 4.4). State 2 p is process
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class MarkovCovariance:
         """Of each value, given those before it."""
         self._factorise(np.zeros(0))
 
+    @cached_property
+    def _no_gains(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros_like(self._gains), np.ones(len(self._gains))
+
     def forecast_errors(self, values: np.ndarray) -> np.ndarray:
         """Each value less what those before it predict."""
         return self._pass(values, 0, self._gains, self.forecast_variance)[0]
@@ -51,7 +56,7 @@ class MarkovCovariance:
     def multiply(self, values: np.ndarray) -> np.ndarray:
         """The covariance times the values."""
         # Without gains, the passes only sum each value's correlations with all the others.
-        sums = self._pass(values, 2, np.zeros_like(self._gains), np.ones(len(values)))[1]
+        sums = self._pass(values, 2, *self._no_gains)[1]
         return np.einsum("np,np->n", sums, self.loadings) + self._noise * values
 
     def processes(self, values: np.ndarray) -> np.ndarray:

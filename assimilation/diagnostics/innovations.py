@@ -30,7 +30,7 @@ def by_speed(speed: np.ndarray, decibels: np.ndarray) -> list[dict[str, Any]]:
 
 
 def _bands(counts: np.ndarray, sums: np.ndarray) -> list[dict[str, Any]]:
-    names = [f"{low} to {high}" for low, high in pairwise(_BAND_EDGES)] + [f"{_BAND_EDGES[-1]} or more"]
+    names = [f"{low} to {high}" for low, high in pairwise(_BAND_EDGES)] + [f"over {_BAND_EDGES[-1]}"]
     return [
         {"background": name, "superobservations": int(count), "mean_db": float(total / max(count, 1))}
         for name, count, total in zip(names, counts, sums, strict=True)
@@ -83,8 +83,8 @@ def innovation_warnings(found: dict[str, Any], qc: dict[str, int]) -> list[str]:
     bands.sort(key=lambda band: band["mean_db"])
     if bands and (bend := bands[-1]["mean_db"] - bands[0]["mean_db"]) > _BEND_DB:
         warnings.append(
-            f"O-B bends with the wind: the power is {bend:.1f} dB higher for backgrounds of "
-            f"{bands[-1]['background']} m/s than for {bands[0]['background']}, so the sea follows another "
+            f"O-B bends with the wind: the power is {bend:.1f} dB higher where the background is "
+            f"{bands[-1]['background']} m/s than at {bands[0]['background']}, so the sea follows another "
             "law than the model's; leave the sizes in [sea] unset, and try `ddmvar fit calibration`"
         )
     if found["background_scale"] > 1.5:

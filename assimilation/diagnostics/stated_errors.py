@@ -28,9 +28,14 @@ _SWEEPS = 3  # the first two correct the heights
 _MOST_EXPLAINED = 0.999
 
 
-def speed_error(explained: np.ndarray, factor: np.ndarray | float, covariance: SpeedCovariance) -> np.ndarray:
-    """One standard deviation in m/s, from the explained share and the flow-dependent factor."""
-    return factor * np.sqrt(covariance.variance * (1 - explained))
+def speed_error(
+    explained: np.ndarray, factor: np.ndarray | float, covariance: SpeedCovariance, scale_error: float = 0.0
+) -> np.ndarray:
+    """One standard deviation in m/s, from the explained share and the flow-dependent factor.
+
+    With a standard error in that factor's logarithm, the mean variance lies above the likeliest.
+    """
+    return factor * np.sqrt(covariance.variance * math.exp(2 * scale_error**2) * (1 - explained))
 
 
 class ExplainedShare:

@@ -19,7 +19,7 @@ _INNOVATIONS = {
     "inertia": ("Inertia of the sea", ".0%", "30 to 65%"),
     "sea_state": ("Other sea state error", ".0%", "4 to 15%"),
     "calibration": ("Calibration error of a track", ".0%", "10 to 25%"),
-    "background_scale": ("Factor on the background's error", ".2f", "0.8 to 1.3"),
+    "background_scale": ("Factor on the background's error", ".2f", "0.8 to 1.4"),
 }
 
 
@@ -108,7 +108,11 @@ def _print_summary(summary: dict[str, Any]) -> None:
             (label, format(found[key], form), usual) for key, (label, form, usual) in _INNOVATIONS.items()
         ]
         cells += [
-            (f"Mean for a winds of {band['background']} m/s, dB", f"{band['mean_db']:+.2f}", "-0.25 to +0.25")
+            (
+                f"Mean where the background is {band['background']} m/s, dB",
+                f"{band['mean_db']:+.2f}",
+                "-0.25 to +0.25",
+            )
             for band in found["by_speed"]
             if band["superobservations"]
         ]
