@@ -130,8 +130,11 @@ class WindSea:
 
     def variance(self, sea: Sea, swell: np.ndarray | float = 1.0) -> np.ndarray:
         """m on the grid, for an S that is a number or a field."""
-        remembered = self.remembered(sea.lag_km) if sea.inertia else np.zeros((), np.float32)
-        return sea.variance(self.law, self.raised, remembered, swell)
+        if sea.inertia:
+            return sea.variance(self.law, self.raised, self.remembered(sea.lag_km), swell)
+        variance = sea.shares[0] * self.raised  # the same, in fewer passes over the grid
+        variance += sea.swell * moderate_variance(self.law) * swell
+        return variance
 
 
 @kernel

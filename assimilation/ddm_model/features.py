@@ -21,7 +21,7 @@ from ..settings import DdmSettings
 from ..superobservations import Superobservations
 
 FEATURES = 4
-_NEGLIGIBLE = 2e-3  # of a map's largest derivative
+_NEGLIGIBLE = 0.04  # of a level's largest derivative. Such nodes are many, and together hold little of it.
 _LEAST_ELASTICITY = 1e-3
 
 
@@ -59,11 +59,11 @@ class Features:
             footprints = batch.footprints
             variance = footprints.take(slopes)
             rates = batch.linearise(variance).adjoint(weights[rows]) * variance
-            size, first = np.abs(rates[0]), footprints.offsets[:-1]
-            felt = size >= _NEGLIGIBLE * np.repeat(
-                np.maximum.reduceat(size, first), np.diff(footprints.offsets)
-            )
+            size, first, sizes = np.abs(rates[0]), footprints.offsets[:-1], np.diff(footprints.offsets)
+            felt = size >= _NEGLIGIBLE * np.repeat(np.maximum.reduceat(size, first), sizes)
             counts.append(np.add.reduceat(felt, first))
+            # The nodes that are kept stand in for the others.
+            rates[0] *= np.repeat(np.add.reduceat(size, first) / np.add.reduceat(size * felt, first), sizes)
             nodes.append(footprints.nodes[felt])
             derivatives.append(rates.compress(felt, axis=1))
         distinct, positions = distinct_nodes(np.concatenate(nodes))

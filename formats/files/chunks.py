@@ -13,10 +13,13 @@ import deflate
 import h5py
 import numpy as np
 
+from ...core.jit import kernel
+
 Index = tuple[int | slice, ...]
 
 _DEFLATE, _SHUFFLE, _FLETCHER32 = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32
 _CHECKSUM_BYTES = 4
+_WORTH_A_KERNEL = 100_000  # bytes
 _SMALLEST_CHUNK = 2048  # bytes; below this, Python's cost for each chunk outweighs the gain
 _FAILURES = (OSError, RuntimeError, ValueError, KeyError, TypeError, deflate.DeflateError)
 
@@ -129,7 +132,18 @@ def _unshuffled(data: np.ndarray, itemsize: int) -> np.ndarray:
     """The shuffle filter stores the first bytes of all values, then the second bytes, and so on."""
     count = len(data) // itemsize
     result = np.empty_like(data)
-    for byte in range(itemsize):  # Four long copies are several times faster than one transposition.
-        result[byte : count * itemsize : itemsize] = data[byte * count : (byte + 1) * count]
+    if itemsize == 4 and len(data) >= _WORTH_A_KERNEL:
+        _interleave_four(data, result)
+    else:
+        for byte in range(itemsize):  # Long copies are several times faster than one transposition.
+            result[byte : count * itemsize : itemsize] = data[byte * count : (byte + 1) * count]
     result[count * itemsize :] = data[count * itemsize :]
     return result
+
+
+@kernel
+def _interleave_four(data: np.ndarray, result: np.ndarray) -> None:
+    count = np.uint64(len(data) // 4)
+    for value in range(count):
+        for byte in range(np.uint64(4)):
+            result[np.uint64(4) * value + byte] = data[byte * count + value]
