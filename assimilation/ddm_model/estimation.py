@@ -9,14 +9,11 @@ from ...physics.sea import Sea
 from .levels import Levels
 from .likelihood import Likelihood
 from .sizes import Prior, Sizes
+from .track_errors import SPACING_KM
 
-# Closer than this, the innovations mostly tell how smooth the footprint makes the wind, which the model
-# only approximates, and that would distort the sizes at the longer scales that matter.
-_SPACING_KM = 120.0
 _ITERATIONS = 10
 _SETTLED = 3.0  # the squared length of the last step, in standard errors; the next would be far shorter
 _LONGEST_STEP = 0.6  # in the logarithm of a size; others may move by two of their spreads
-_OUTLIER = 4.0  # standard deviations; a forecast error beyond it counts as that large
 _CAUTION = 1.5  # standard errors
 _NUDGE = 1e-4
 
@@ -38,7 +35,7 @@ class Estimate(NamedTuple):
 def spaced(levels: Levels) -> np.ndarray:
     """The rows that the sizes are estimated from."""
     place = np.cumsum(np.minimum(levels.distance, 1000.0))
-    return np.flatnonzero(np.diff(place // _SPACING_KM, prepend=-1))
+    return np.flatnonzero(np.diff(place // SPACING_KM, prepend=-1))
 
 
 def estimate_sizes(likelihood: Likelihood, prior: Prior) -> Estimate:
@@ -74,7 +71,7 @@ def estimate_sizes(likelihood: Likelihood, prior: Prior) -> Estimate:
         slopes = (np.stack([forecasts(point + step) for step in _NUDGE * np.eye(len(free))]) - here) / _NUDGE
         error, log_variance, departure = np.split(here, parts)
         by_error, by_variance, by_prior = np.split(slopes, parts, axis=1)
-        weight = 1 / np.maximum(np.exp(log_variance), (error / _OUTLIER) ** 2)
+        weight = np.exp(-log_variance)
         gradient = (
             by_variance @ (1 - weight * error**2) / 2 + by_error @ (weight * error) + by_prior @ departure
         )

@@ -21,7 +21,7 @@ from ..settings import DdmSettings
 from ..superobservations import Superobservations
 
 FEATURES = 4
-_NEGLIGIBLE = 0.04  # of a level's largest derivative. Such nodes are many, and together hold little of it.
+_NEGLIGIBLE = 0.02  # of a level's largest derivative. Such nodes are many, and together hold little of it.
 _LEAST_ELASTICITY = 1e-3
 
 

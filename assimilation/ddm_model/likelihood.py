@@ -59,8 +59,8 @@ class Likelihood:
         factor = rescaled_factor(levels.factor, scale, sizes.growth_scale)
         missing = 1 + self._doubtful * (sizes.missing_scale / scale - 1)
         errors = np.stack([missing * factor, sizes.broad_scale * factor], axis=1) * self._wind.amplitudes
-        # The memory holds much of the long process, and none of the scales by which the short one is known.
-        felt = errors * (1 - inertia * (1 - self._wind.remembered * [0, 1]))
+        # The short process is known mostly by scales of which the memory holds nothing.
+        felt = errors * (1 - inertia * (1 - self._wind.remembered_change * [0, 1]))
         spread, false = np.sqrt(np.einsum("np,np->n", felt, felt)), sizes.false_detail * self._doubtful
         raised = levels.remembered + inertia * sizes.lag_km / UPWIND_KM * levels.upwind
         raised = raised + (1 - inertia) * (1 - false) * (levels.raised - levels.remembered)

@@ -53,7 +53,7 @@ SPREADS = {
     "false_detail": Spread(0.4, (0.0, 1.3)),
     "missing_scale": Spread(3.0, (0.1, np.inf)),  # It is the whole error that has a narrow spread.
     "broad_scale": Spread(0.3),
-    "growth_scale": Spread(0.3),
+    "growth_scale": Spread(0.4),
     "scatterometer_error": Spread(0.5),
 }
 SEA_SIZES = ("swell", "inertia", "lag_km", "wave_exponent")

@@ -22,6 +22,10 @@ from .sizes import Sizes
 WIND, CALIBRATION = slice(0, 2), -1
 """Where these stand among the processes of `TrackErrors.innovations`."""
 
+SPACING_KM = 120.0
+"""Between the levels that sizes are estimated from. Closer ones mostly tell how smooth the footprint makes
+the wind, which the model only approximates, and that would distort the sizes at the scales that matter."""
+
 _FOOTPRINT_KM = 15.0  # A map averages the wind over about this radius.
 _LENGTHS_KM = np.geomspace(20, 1500, 16)
 _MATERN_OVER_GAUSSIAN = 1.1  # the ratio of their lengths at which the two correlations are most alike
@@ -35,6 +39,7 @@ class WindProcesses(NamedTuple):
     lengths_km: np.ndarray
     amplitudes: np.ndarray  # m/s
     remembered: np.ndarray  # the regression on each of its own mean over the sea's memory
+    remembered_change: np.ndarray  # the same for its change over `SPACING_KM`
     detail_variance: float  # (m/s)^2, of the error less that mean
 
 
@@ -47,11 +52,22 @@ def wind_processes(covariance: SpeedCovariance) -> WindProcesses:
     curves = correlation(distance, _LENGTHS_KM[:, None])[pairs]
     variances = np.maximum(np.linalg.solve(curves @ curves.mT, (curves @ target)[..., None]), 0)
     best = np.square((variances * curves).sum(axis=1) - target).sum(axis=1).argmin()
-    # A point and its mean, and then two points of that mean, lie this far apart.
-    rings = distance * np.exp(-(distance**2) / (2 * MEMORY_KM**2 * np.array([[1], [2]])))
-    once, twice = rings @ curves[best].T / rings.sum(axis=1, keepdims=True)
-    variance = variances[best, :, 0]
-    return WindProcesses(_LENGTHS_KM[pairs[best]], np.sqrt(variance), once, variance @ (1 - 2 * once + twice))
+    variance, lengths = variances[best, :, 0], _LENGTHS_KM[pairs[best]]
+    # The memory's correlation with the wind at its centre and one spacing off, and that with itself.
+    once, further, twice = (
+        _mean_correlation(lengths, *each)
+        for each in ((MEMORY_KM, 0.0), (MEMORY_KM, SPACING_KM), (np.sqrt(2) * MEMORY_KM, 0.0))
+    )
+    change = (once - further) / (1 - correlation(np.array(SPACING_KM), lengths))
+    return WindProcesses(lengths, np.sqrt(variance), once, change, variance @ (1 - 2 * once + twice))
+
+
+def _mean_correlation(lengths_km: np.ndarray, bell_km: float, offset_km: float) -> np.ndarray:
+    """Of a point with the points of a bell whose centre lies so far from it."""
+    steps = np.linspace(-4, 4, 81)
+    bell = np.exp(-(steps**2 + steps[:, None] ** 2) / 2)
+    distance = np.hypot(bell_km * steps + offset_km, bell_km * steps[:, None])
+    return (correlation(distance, lengths_km[:, None, None]) * bell).sum(axis=(1, 2)) / bell.sum()
 
 
 class Effects(NamedTuple):

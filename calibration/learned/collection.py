@@ -22,6 +22,8 @@ from .sea import fit_sea, levels_to_fit
 
 AVERAGING_SECONDS = 8.0
 
+# In m, the bell that a level averages the wind over. Finer winds would make the sea look sluggish.
+_FOOTPRINT = 25e3
 _WINDOW = np.timedelta64(20, "m")
 _WINDOWS_TOGETHER = 3  # They share the background's fields, and their tracks are not cut.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -101,9 +103,13 @@ class _Reducer:
         if not (maps := screened.superobservations):
             return None
         firsts = screened.accepted[np.diff(screened.map_of, prepend=-1) > 0]
-        seen = self._collocator.at(time, maps.geometry.sp_pos) if self._collocator else None
-        seen = np.full((len(maps), 2), np.nan) if seen is None else seen
-        self._levels.append(levels_to_fit(reduced(self._method, screened, errors).levels, np.hypot(*seen.T)))
+        seen, over_footprint = np.full((2, len(maps), 2), np.nan)
+        if self._collocator:
+            seen = self._collocator.at(time, maps.geometry.sp_pos)
+            over_footprint = self._collocator.at(time, maps.geometry.sp_pos, _FOOTPRINT)
+            over_footprint[np.isnan(seen)] = np.nan  # beyond a swath's edge
+        levels = reduced(self._method, screened, errors).levels
+        self._levels.append(levels_to_fit(levels, np.hypot(*over_footprint.T)))
         return samples_of(
             *(maps, self._emulator, plan.grid, screened.speed),
             time=records.time[firsts],

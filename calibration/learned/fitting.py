@@ -18,7 +18,7 @@ from ...training.fit import one_thread
 from .collection import collect
 from .page import write_page
 from .results import FittedCalibration, Misfit, calibration_of
-from .sea import departs_from_its_law
+from .sea import departs_from_its_law, waves_are_swell
 from .selection import select_parts
 from .tracks import Tracks, join_tracks
 from .training import estimate
@@ -42,7 +42,7 @@ def fit_to_files(
         tracks = join_tracks(collection.samples)
         collocated = _require_enough(tracks, swaths)
         unknowns = Unknowns(tracks)
-        selection = select_parts(tracks, unknowns, progress)
+        selection = select_parts(tracks, unknowns, not waves_are_swell(collection.sea), progress)
         progress(0, 1, "fitting: all tracks")
         batches = [batch for fold in tracks.folds for batch in fold]
         final = estimate(unknowns, selection.parts, batches, selection.numbers)

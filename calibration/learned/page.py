@@ -133,6 +133,8 @@ def _law(page: Report, fitted: FittedCalibration, tracks: Tracks, values: Values
         page.paragraph("No other curve predicts the held-out tracks clearly better, so Katzberg's stays.")
     if factors := [part for part in ("waves", "incidence") if part in fitted.kept]:
         page.figure(factor_figure(tracks, values, draws, factors), f"The band is {_UNCERTAINTY}.")
+    if tracks.has_waves and all(each.part != "waves" for each in fitted.verdicts):
+        page.paragraph("The wave heights act through the sea's swell, so no factor was tried for them.")
     if not tracks.has_waves:
         page.paragraph(
             "The background has no significant wave height (swh) at these DDMs, so no wave term was tried."

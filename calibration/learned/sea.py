@@ -12,8 +12,10 @@ from ...assimilation.ddm_model.track_errors import wind_processes
 from ...assimilation.method import Method
 from .samples import NOISIEST
 
+Fitted = dict[str, tuple[float, float]]
+
 _SIGNIFICANT = 3.0  # standard errors
-_NEGLIGIBLE = 0.03  # Of swell or inertia. The model's own approximations give this much.
+_NEGLIGIBLE = 0.03  # The model's own approximations give this much.
 
 
 def levels_to_fit(levels: Levels, scatterometer: np.ndarray) -> Levels:
@@ -25,14 +27,23 @@ def levels_to_fit(levels: Levels, scatterometer: np.ndarray) -> Levels:
     return replace(levels[rows], scatterometer=np.where(second, scatterometer[rows], np.nan))
 
 
-def fit_sea(levels: Levels, method: Method) -> dict[str, tuple[float, float]]:
+def fit_sea(levels: Levels, method: Method) -> Fitted:
     """Each size that the settings leave open and the data bear on, with its standard error."""
     likelihood = Likelihood(levels, method.wind_law, wind_processes(method.speed_covariance))
     sizes, errors, *_ = estimate_sizes(likelihood, method.prior)
     return {name: (getattr(sizes, name), errors[name]) for name in SEA_SIZES if name in errors}
 
 
-def departs_from_its_law(sea: dict[str, tuple[float, float]]) -> bool:
-    """Whether the sea clearly has swell or inertia."""
-    found = [sea[name] for name in ("swell", "inertia") if name in sea]
-    return any(size > _NEGLIGIBLE + _SIGNIFICANT * error for size, error in found)
+def departs_from_its_law(sea: Fitted) -> bool:
+    return _clearly_has(sea, "swell") or _clearly_has(sea, "inertia")
+
+
+def waves_are_swell(sea: Fitted) -> bool:
+    """Whether wave heights act through the swell, which adds. A factor on the whole variance would then
+    count them in strong winds too, where they only show the wind."""
+    return _clearly_has(sea, "swell") and _clearly_has(sea, "wave_exponent")
+
+
+def _clearly_has(sea: Fitted, name: str) -> bool:
+    size, error = sea.get(name, (0.0, 0.0))
+    return size > _NEGLIGIBLE + _SIGNIFICANT * error

@@ -48,9 +48,9 @@ class Selection(NamedTuple):
     after: HeldOut
 
 
-def select_parts(tracks: Tracks, unknowns: Unknowns, progress: Progress) -> Selection:
+def select_parts(tracks: Tracks, unknowns: Unknowns, try_waves: bool, progress: Progress) -> Selection:
     """A fold's fit starts from its own earlier ones alone, so it never sees the tracks that score it."""
-    candidates = [part for part in PARTS if part != "waves" or tracks.has_waves]
+    candidates = [part for part in PARTS if part != "waves" or (try_waves and tracks.has_waves)]
     numbers = [torch.zeros(unknowns.size, dtype=torch.float64)] * FOLDS
     fitted: list[str] = []
     scores, verdicts = list[HeldOut](), list[Verdict]()
