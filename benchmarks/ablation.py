@@ -86,6 +86,7 @@ PARTS = {
     "ceiling": [constant("one_cost.limit_rises", lambda *_: None)],
     "steps": [constant("quality.along_track._LEAST_STEP", np.inf)],
     "shape": [constant("terms.superobservations._SHAPE_UNRESOLVED", 1e3)],
+    "unsettled sea": [constant("ddm_model.track_errors._UNSETTLING", 0.0)],
     "unresolved level": [constant("ddm_model.track_errors._UNRESOLVED", 0.0)],
     "unresolved shape": [constant("terms.superobservations._SHAPE_UNRESOLVED", 0.0)],
 }

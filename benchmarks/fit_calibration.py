@@ -33,6 +33,7 @@ CASES = {
     "steady-tracks": HIDDEN | {"track_bias": 0.2},
     "realistic": HIDDEN | {"realistic": True},
     "swell": {"swell": 0.3},
+    "measured-sea": {"sea": "measured", "realistic": True},
     "nothing": {},
 }
 
@@ -64,6 +65,7 @@ def measure(name, folder, hours, seed, truth):
     seconds = time.process_time() - began
     law, offsets = recovery(scene, fitted.calibration, split)
     print(f"{name}: {fitted.superobservations:,} superobservations in {seconds:.0f} s; kept {fitted.kept}")
+    print("  sea:", ", ".join(f"{key} {size:.2f}" for key, (size, _) in fitted.sea.items()) or "none")
     print(f"  law within {law:.1%} from 3 to 15 m/s; offsets within {offsets:.2f} dB RMS", flush=True)
     calibrations = {"plain": None, "fitted": fitted.path}
     if scene.calibration:

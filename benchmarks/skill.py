@@ -1,4 +1,4 @@
-"""The simulated skill of each preset on two realistic hours, and of the default among misplaced cyclones.
+"""The simulated skill of each preset on two realistic hours of the measured sea, and of the default on others.
 
 python benchmarks/skill.py FOLDER
 """
@@ -26,12 +26,14 @@ def report(label, scene, folder, table, row, **settings):
 
 def main(folder):
     def scene(**options):
+        options = {"sea": "measured"} | options
         return ddmvar.simulate(folder / "scene", **PERIOD, realistic=True, overwrite=True, **options)
 
     plain = scene()
     for preset in ("default", "joint", "paper"):
         report(preset, plain, folder / "run", "speed", "specular", preset=preset)
     report("--cycle 2h", plain, folder / "run", "speed", "specular", cycle_minutes=120)
+    report("no swell or inertia", scene(sea=None), folder / "run", "speed", "specular")
     report("error in the background", scene(error_in="background"), folder / "run", "speed", "specular")
     report("cyclones, above 15 m/s", scene(cyclones=12), folder / "run", "speed_by_wind", "above_15")
 

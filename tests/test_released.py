@@ -1,7 +1,8 @@
-"""What release 0.1 promised: its names, its import paths, and the files that it wrote."""
+"""What the releases promised: their names, their import paths, and the files that they wrote."""
 
 import importlib
 import inspect
+import json
 import runpy
 import shutil
 
@@ -67,11 +68,14 @@ def analyse(released):
     return speeds
 
 
-def test_every_line_of_the_interface_is_still_printed(released, capsys):
+@pytest.mark.parametrize("commit", ["6dcf37b", "f82a1e2"])
+def test_every_line_of_the_interface_is_still_printed(released, commit, capsys):
     runpy.run_path(str(released.parent / "interface.py"))
     printed = set(capsys.readouterr().out.splitlines())
     assert [
-        line for line in (released / "interface.txt").read_text().splitlines() if line not in printed
+        line
+        for line in (released.parent / commit / "interface.txt").read_text().splitlines()
+        if line not in printed
     ] == []
 
 
@@ -151,3 +155,42 @@ def test_stored_pairs_and_checkpoint_serve_training(released, tmp_path):
     shutil.copytree(released / "model_training", tmp_path / "model_training")
     trained = ddmvar.train(tmp_path / "model.safetensors", released / "pairs.nc", resume=True, epochs=2)
     assert ddmvar.inspect(trained.path)[0].facts["training"]["epochs"] == 2
+
+
+@pytest.fixture(scope="module")
+def second(released):
+    """What release 0.2 stored, from the scene of 0.1."""
+    return released.parent / "f82a1e2"
+
+
+def test_the_joint_preset_gives_the_run_of_0_2(released, second):
+    stored = ddmvar.open_run(second / "run_joint")
+    inputs = released / "scene/cyg*.nc", released / "scene/background.nc"
+    run = ddmvar.assimilate(*inputs, settings=ddmvar.Settings(**json.loads(stored.tracks.settings)))
+    np.testing.assert_allclose(run.tracks.analysis_speed, stored.tracks.analysis_speed, atol=0.001)
+
+
+def test_settings_and_a_calibration_of_0_2_serve_the_default_analysis(second, analyse):
+    plain, settings = analyse(preset="default"), second / "settings.toml"
+    assert ddmvar.load_settings(settings).ddm.sea_state_error == 0.1
+    for changes in ({"settings": settings}, {"calibration": second / "calibration.nc"}):
+        assert 0 < np.sqrt(np.nanmean((analyse(preset="default", **changes) - plain) ** 2)) < 1
+
+
+def test_a_default_run_of_0_2_keeps_its_names_and_is_not_mixed_with_today_s(released, second, tmp_path):
+    folder, stored = (
+        shutil.copytree(second / "run", tmp_path / "run", copy_function=shutil.copyfile),
+        ddmvar.open_run(second / "run"),
+    )
+    folder.chmod(0o755)
+    inputs = released / "scene/cyg*.nc", released / "scene/background.nc"
+    settings = ddmvar.Settings(
+        **json.loads(stored.tracks.settings) | {"slope_law": None, "calibration": None}
+    )
+    with pytest.raises(ddmvar.InputError, match="version 2 of the default method"):
+        ddmvar.assimilate(*inputs, folder, settings=settings)
+    xr.testing.assert_equal(ddmvar.open_run(folder).tracks.analysis_speed, stored.tracks.analysis_speed)
+    today = ddmvar.assimilate(*inputs, settings=settings)
+    assert set(stored.tracks) <= set(today.tracks) and set(stored.analysis) <= set(today.analysis)
+    assert set(stored.summary) <= set(today.summary)
+    assert set(stored.summary["innovations"]) <= set(today.summary["innovations"])

@@ -26,9 +26,6 @@ class RunningMean:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return self._share * self._sums(self._share * self._sums(values))
 
-    def transposed(self, values: np.ndarray) -> np.ndarray:
-        return self._sums(self._share * self._sums(self._share * values))
-
     def _sums(self, values: np.ndarray) -> np.ndarray:
         running = np.append(0, np.cumsum(values, dtype=np.float64))
         return running[self._end] - running[self._first]

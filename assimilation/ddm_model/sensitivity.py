@@ -19,7 +19,7 @@ from .markov import MarkovCovariance
 from .response import Response, response
 from .track_errors import WIND, WindProcesses
 
-_SMOOTHING_KM = 160.0  # half the width of the running means
+_SMOOTHING_KM = 200.0  # half the width of the running means
 _MEMORY_SPREAD = 1.0  # m/s, of the winds within the sea's memory
 _LEAST_MEMORY = 0.3  # of its first guess; a straight line could take it below zero
 _SWEEPS = 5

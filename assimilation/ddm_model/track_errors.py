@@ -29,6 +29,9 @@ the wind, which the model only approximates, and that would distort the sizes at
 _FOOTPRINT_KM = 15.0  # A map averages the wind over about this radius.
 _LENGTHS_KM = np.geomspace(20, 1500, 16)
 _MATERN_OVER_GAUSSIAN = 1.1  # the ratio of their lengths at which the two correlations are most alike
+# At a front or in a storm the sea is further from settling, so its state grows as this power of the
+# flow-dependent factor. It stops growing where it would hide a misplaced cyclone.
+_UNSETTLING, _MOST_UNSETTLED = 0.25, 1.4
 _STEP_ERROR = 0.35  # 1.5 dB. Either side of a step may be the right one, so neither is trusted.
 _UNRESOLVED = 0.1  # the share of the wind's effect that lies in scales finer than a superobservation
 
@@ -91,6 +94,7 @@ class TrackErrors:
 
     def __init__(self, levels: Levels, wind: WindProcesses, weight: float = 1.0) -> None:
         self._levels, self._wind, self._weight = levels, wind, weight
+        self._unsettled = np.minimum(levels.factor**_UNSETTLING, _MOST_UNSETTLED)
         self._along: Callable[[float], np.ndarray] = cache(lambda km: transitions(levels.distance, km))
         self._in_segment = cache(lambda km: transitions(levels.distance_in_segment, km))
 
@@ -112,6 +116,8 @@ class TrackErrors:
         calibration = np.where(
             self._levels.stepped, np.hypot(sizes.calibration, _STEP_ERROR), sizes.calibration
         )
-        loadings = np.stack([sizes.sea_state * effects.power, calibration * effects.power], axis=1)
+        loadings = np.stack(
+            [sizes.sea_state * self._unsettled * effects.power, calibration * effects.power], axis=1
+        )
         noise = effects.noise + _UNRESOLVED**2 * np.einsum("np,np->n", effects.wind, effects.wind)
         return steps, loadings / np.sqrt(self._weight), noise / self._weight

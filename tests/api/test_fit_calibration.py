@@ -84,6 +84,7 @@ def test_with_nothing_to_learn_the_command_claims_nothing_and_lists_a_bad_file(c
     assert run.code == 1 and "cyg09" in told["problems"][0]
     assert not any(verdict["kept"] for verdict in told["verdicts"]) and told["before"] == told["after"]
     assert found.slope_law.digest == KATZBERG.digest and not any(vars(found.offsets).values())
+    assert not found.sea
     assert "show no gain" in (tmp_path / "c.html").read_text()
 
 

@@ -110,3 +110,39 @@ def test_grib_gives_the_same_analysis(data):
     on_grid = (grib.analysis - netcdf.analysis)[["u10", "v10"]].to_dataarray()
     on_tracks = (grib.tracks.analysis_speed - netcdf.tracks.analysis_speed)[netcdf.tracks.qc == 0]
     assert np.sqrt((on_grid**2).mean()) <= 0.02 and np.sqrt((on_tracks**2).mean()) <= 0.02
+
+
+@pytest.fixture(scope="module")
+def measured_sea(data, tmp_path_factory):
+    """Real model errors under a sea and an instrument that another simulator renders."""
+    folder = tmp_path_factory.mktemp("measured")
+    script(data / "real_winds.py", folder)
+    ddmvar.simulate(
+        folder / "scene", truth=folder / "true.nc", start="2021-01-21T01:00", end="2021-01-21T03:00"
+    )
+    script(data / "nature.py", folder / "scene", folder / "sea", "all")
+    script(
+        data / "roughen.py", folder / "sea", folder / "l1", "weak", "steps=0.08", "drift=0.2", "offset=0.6"
+    )
+    return folder
+
+
+@pytest.mark.parametrize("operator", ["physics", "emulator"])
+def test_the_measured_sea(data, measured_sea, operator):
+    inputs = measured_sea / "l1/cyg*.nc", measured_sea / "background.nc"
+    run = ddmvar.assimilate(*inputs, operator=operator, grids=False)
+    table = runpy.run_path(str(data / "score.py"))["scores"](measured_sea / "scene", run.folder)
+    assert table.analysis["all"] <= 0.77 and table.analysis["background 2-5"] <= 0.68
+    assert 0.85 <= table["error/stated"]["all"] <= 1.2 and table["error/stated"][1:5].between(0.7, 1.4).all()
+    assert_no_band_is_worse(table)
+    assert not run.summary["warnings"]
+
+
+def test_one_far_wind_leaves_the_cyclones_alone(data, tmp_path):
+    period = {"start": "2021-01-21T00:00", "end": "2021-01-21T01:00"}
+    scene = ddmvar.simulate(tmp_path, realistic=True, cyclones=12, **period)
+    far = data / "faults/f82a1e2/one_far_level2_wind.nc"
+    alone, both = (ddmvar.assimilate(scene.level1, scene.background, level2=each) for each in (None, far))
+    moved = np.hypot(both.analysis.u10 - alone.analysis.u10, both.analysis.v10 - alone.analysis.v10)
+    assert both.summary["other_observations"] and moved.max() > 0
+    assert moved.sel(latitude=slice(-25, None)).max() <= 0.1

@@ -1,10 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 
 import ddmvar
 from ddmvar import InputError, Settings
-from ddmvar.assimilation.diagnostics.innovations import innovation_warnings, summarise_innovations
+from ddmvar.assimilation.diagnostics.innovations import by_speed, innovation_warnings, summarise_innovations
 
 
 def test_a_copy_honours_its_update_and_checks_it():
@@ -61,6 +62,7 @@ HEALTHY = {
         ({"offset_db": -3.0}, "fit calibration"),
         ({"sea_state": 0.3}, "background's time"),
         ({"background_scale": 2.0}, "verify"),
+        ({"by_speed": by_speed(np.repeat([3.0, 9.0], 250), np.repeat([-0.6, 0.1], 250))}, "bends"),
         ({"steps": 30}, "interference"),
         ({"innovation_ratio": 2.0}, "ddm.weight"),
         ({"misfit": 3.0}, "fit antenna"),

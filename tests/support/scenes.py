@@ -24,7 +24,11 @@ def speed_errors(run, truth):
                 [speed, speed.isel(longitude=[0]).assign_coords(longitude=[360.0])], "longitude"
             )
         cycle = speed.indexes["time"].get_indexer(used.time.values, method="nearest")
-        places = {"latitude": used.latitude.variable, "longitude": used.longitude.variable}
+        west = float(speed.longitude[0])
+        places = {
+            "latitude": used.latitude.variable,
+            "longitude": (used.longitude.variable - west) % 360 + west,
+        }
         true = speed.interp(places).values[cycle, np.arange(len(cycle))]
     return used.background_speed.values - true, used.analysis_speed.values - true
 

@@ -104,3 +104,10 @@ def test_only_the_missions_flags_and_the_horizon_reject(records):
 def test_the_averaging_can_be_set(records, seconds, count):
     result = screened(records, measuring(GRID, WIND)(records), ddm={"averaging_seconds": seconds})
     assert len(result.measured) == count
+
+
+def test_the_power_test_allows_for_the_background_error_that_is_set(records):
+    maps = measuring(GRID, WIND)(records)
+    maps[:40] *= np.interp(np.arange(40), [20, 39], [5, 1])[:, None, None].astype(np.float32)
+    usual, wide = (screened(records, maps.copy(), background_error={"scale": scale}) for scale in (1.0, 2.5))
+    assert (usual.qc[:20] == Qc.POWER_DIFFERENCE).all() and not wide.qc.any()

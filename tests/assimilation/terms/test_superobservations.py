@@ -107,6 +107,8 @@ def test_settings_that_trust_the_ddms_less_give_smaller_increments(records, caut
 
 
 def test_the_released_settings_of_the_scale_keep_their_meaning(records):
-    change, analysis = increments(records, BACKGROUND, 1.2, ddm={"bias_correction": False})
+    # Its scale is held, or maps without noise would show that this background has no error to correct.
+    uncorrected = {"ddm": {"bias_correction": False}, "background_error": {"scale": 1.0}}
+    change, analysis = increments(records, BACKGROUND, 1.2, **uncorrected)
     assert change.mean() < -0.2 and analysis.scales == pytest.approx([1])
     assert increments(records, gain=1.2, ddm={"track_scale_error": 0.0})[1].diagnostics["calibration"] == 0
