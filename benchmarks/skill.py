@@ -1,4 +1,4 @@
-"""The simulated skill of each preset on two realistic hours of the measured sea, and of the default on others.
+"""The simulated skill of each preset on two hours of the measured sea, and of the default on others.
 
 python benchmarks/skill.py FOLDER
 """
