@@ -73,6 +73,7 @@ PARTS = {
     "wave heights": [held("wave_exponent", 0.0), constant("ddm_model.track_errors.SWELL_IN_WAVES", 0.0)],
     "shared swell": [constant("terms.superobservations.swell_field", unshared_swell)],
     "false detail": [held("false_detail", 0.0)],
+    "false swings": [held("false_swings", 0.0)],
     "broad scale": [held("broad_scale", 1.0)],
     "growth scale": [held("growth_scale", 1.0)],
     "inertia by swell": [prior(lambda old: replace(old, inertia_of_swell=0.0))],

@@ -15,6 +15,8 @@ from .features import Features
 UPWIND_KM = 100.0
 """The lag over which the memory's change upwind is taken."""
 
+_SWING_KM = 250.0  # half the width of that running mean
+
 
 @dataclass(frozen=True)
 class Levels(Table):
@@ -32,6 +34,7 @@ class Levels(Table):
     raised: np.ndarray  # the background's w over the footprint
     remembered: np.ndarray  # its <w> without a lag
     upwind: np.ndarray  # the change of <w> for a lag of `UPWIND_KM`
+    swing: np.ndarray  # <w> less its running mean along the track
     factor: np.ndarray  # the flow-dependent factor on the background's error
     wave_anomaly: np.ndarray  # the two results of `swell_in_waves`
     wave_plainness: np.ndarray
@@ -69,6 +72,7 @@ class Levels(Table):
             raised=raised,
             remembered=remembered,
             upwind=wind_sea.remembered_at(means.latitude, means.longitude, UPWIND_KM) - remembered,
+            swing=remembered - RunningMean(distance, _SWING_KM)(remembered),
             factor=factor,
             wave_anomaly=anomaly,
             wave_plainness=plainness,

@@ -3,6 +3,7 @@
 The background's detail is its departure from its mean over the sea's memory. The sea shows only
 (1 - inertia) (1 - false_detail) of it, and only 1 - inertia of the detail that the background lacks. So
 DDMs alone can hardly tell a sluggish sea from a good background. A scatterometer's winds can.
+False swings on longer scales flatten the level's answer to the background, and would be taken for swell.
 """
 
 from functools import cache
@@ -63,6 +64,7 @@ class Likelihood:
         felt = errors * (1 - inertia * (1 - self._wind.remembered_change * [0, 1]))
         spread, false = np.sqrt(np.einsum("np,np->n", felt, felt)), sizes.false_detail * self._doubtful
         raised = levels.remembered + inertia * sizes.lag_km / UPWIND_KM * levels.upwind
+        raised = raised - sizes.false_swings * self._doubtful * levels.swing
         raised = raised + (1 - inertia) * (1 - false) * (levels.raised - levels.remembered)
         swell = sizes.swell * moderate_variance(law) * levels.swell(sizes.wave_exponent)
         line = response(law, speed_for(law, raised), spread, 1 - sizes.swell, swell, across=spread)

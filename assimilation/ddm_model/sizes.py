@@ -23,6 +23,7 @@ class Sizes(NamedTuple):
     calibration: float = 0.18
     calibration_drift: float = 0.04  # in 1,000 km
     false_detail: float = 0.2  # the share of the background's detail that the true wind does not have
+    false_swings: float = 0.0  # the same for its swings over the next few hundred km
     missing_scale: float = 1.0  # on B, for the detail that the true wind has and the background lacks
     broad_scale: float = 1.0  # a further factor on B's longer scales
     growth_scale: float = 1.0  # on the rate at which the errors grow with the background's gradient
@@ -51,6 +52,7 @@ SPREADS = {
     "calibration": Spread(0.4),
     "calibration_drift": Spread(0.5),
     "false_detail": Spread(0.4, (0.0, 1.3)),
+    "false_swings": Spread(0.3, (0.0, 1.0)),
     "missing_scale": Spread(3.0, (0.1, np.inf)),  # It is the whole error that has a narrow spread.
     "broad_scale": Spread(0.3),
     "growth_scale": Spread(0.4),

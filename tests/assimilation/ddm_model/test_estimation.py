@@ -56,6 +56,7 @@ def drawn(tracks=120, swell=0.0, inertia=0.0, scale=1.0, sea_state=0.05, calibra
         raised=raised(background).ravel(),
         remembered=remembered(background).ravel(),
         upwind=zeros,
+        swing=(remembered(background) - gaussian_filter1d(remembered(background), 8)).ravel(),
         factor=zeros + 1,
         wave_anomaly=zeros,
         wave_plainness=zeros,
