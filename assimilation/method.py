@@ -9,7 +9,7 @@ import numpy as np
 
 from ..physics.grid import Grid
 from ..physics.protocol import DdmOperator
-from ..physics.sea import Sea, law_without_swell
+from ..physics.sea import Sea, wind_law
 from ..physics.slope_law import SlopeLaw
 from .background_errors.flow import ASCAT_GROWTH, FlowDependentErrors
 from .background_errors.speed import SpeedCovariance, speed_covariance
@@ -40,10 +40,7 @@ class Method:
 
     @cached_property
     def wind_law(self) -> SlopeLaw:
-        """What the wind alone raises. A curve that was fitted beside a sea has that sea's swell in it."""
-        law = self.operator.slope_law
-        swell = self.learned_sea["swell"][0] if law.has_own_curve and "swell" in self.learned_sea else 0
-        return law_without_swell(law, swell) if swell else law
+        return wind_law(self.operator.slope_law, self.learned_sea)
 
     @property
     def screening_sea(self) -> Sea:

@@ -6,6 +6,7 @@ w is what the slope law gives for the local wind, and w7 its value at 7 m/s. <w>
 averaged over a bell whose centre lies `lag_km` upwind. S is the swell over its usual size.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,8 +63,10 @@ def moderate_variance(law: SlopeLaw) -> float:
     return float(law.variance(_MODERATE_WIND)[0])
 
 
-def law_without_swell(law: SlopeLaw, swell: float) -> SlopeLaw:
-    """The wind's own law, from one that was measured on a sea with that share of swell."""
+def wind_law(law: SlopeLaw, learned: Mapping[str, tuple[float, float]]) -> SlopeLaw:
+    """What the wind alone raises. A curve that was fitted beside a `learned` sea has its swell in it."""
+    if not (law.has_own_curve and (swell := learned.get("swell", (0.0,))[0])):
+        return law
     speeds, measured = law.tabulated()
     own = np.maximum(measured - swell * moderate_variance(law), _LEAST_OWN_SHARE * measured) / (1 - swell)
     return SlopeLaw.from_table(speeds, own, incidence=law.incidence, wave_height=law.wave_height)

@@ -83,10 +83,10 @@ def make_method(settings: Settings, grid: Grid, operator: DdmOperator | None = N
     errors = background_errors(grid, settings.background_error, functions)
     growth = gradient_growth(settings.background_error, functions)
     operator = operator or make_operator(settings)
-    return Method(settings, grid, operator, _ddm_errors(settings.ddm), errors, growth, _learned_sea(settings))
+    return Method(settings, grid, operator, _ddm_errors(settings.ddm), errors, growth, learned_sea(settings))
 
 
-def _learned_sea(settings: Settings) -> Mapping[str, tuple[float, float]]:
+def learned_sea(settings: Settings) -> Mapping[str, tuple[float, float]]:
     if settings.calibration is None:
         return {}
     from ..formats.products.calibration import read_calibration

@@ -25,9 +25,9 @@ from ..formats.products.forward import ForwardWriter
 from ..formats.winds.footprint import in_words
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
-from ..physics.sea import Sea, WindSea
+from ..physics.sea import Sea, WindSea, wind_law
 from ..physics.slope_law import VARIANCE_UNIT
-from .configuration import named_files
+from .configuration import learned_sea, named_files
 from .execution import one_thread
 from .operator_record import operator_attributes, operator_codes, operator_names
 from .operators import make_operator
@@ -89,6 +89,7 @@ class _Job:
         self.operator = make_operator(settings)
         sizes = settings.sea
         self.sea = Sea(sizes.swell or 0.0, sizes.inertia or 0.0, sizes.lag_km or 0.0)
+        self.law = wind_law(self.operator.slope_law, learned_sea(settings) if sizes.swell else {})
 
     def write(self, path: Path, progress: Progress) -> None:
         attributes = global_attributes(
@@ -130,7 +131,7 @@ class _Job:
         return _Modelled.concatenate(parts)
 
     def _model(self, records: Records, wind: np.ndarray, writer: ForwardWriter) -> _Modelled:
-        operator, law, has_sea = self.operator, self.operator.slope_law, self.sea != Sea()
+        operator, law, has_sea = self.operator, self.law, self.sea != Sea()
         surface = speed = wind_speed(wind)
         if has_sea:
             operator = operator.over_slopes()

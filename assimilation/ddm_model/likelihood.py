@@ -6,7 +6,7 @@ DDMs alone can hardly tell a sluggish sea from a good background. A scatteromete
 False swings on longer scales flatten the level's answer to the background, and would be taken for swell.
 """
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ class Likelihood:
         self._detail = levels.speed - speed_for(law, levels.remembered)
         relative = np.square(self._detail / levels.factor) / wind.detail_variance
         self._detail_variance = float(np.minimum(relative, _WEATHER**2).mean())
-        self._of_wind_and_sea = cache(self._work_out)
+        self._of_wind_and_sea = lru_cache(len(Sizes._fields))(self._work_out)
 
     def scale(self, sizes: Sizes) -> float:
         """The factor on the background's whole error: on the detail that it lacks, and that it invents."""

@@ -7,7 +7,7 @@ from ddmvar.physics.grid import Grid
 from ddmvar.physics.lattice import KM_PER_DEGREE
 from ddmvar.physics.operator import PhysicsOperator
 from ddmvar.physics.sampling import random_geometry
-from ddmvar.physics.sea import MEASURED_SEA, MEMORY_KM, Sea, WindSea, law_without_swell, swell_in_waves
+from ddmvar.physics.sea import MEASURED_SEA, MEMORY_KM, Sea, WindSea, swell_in_waves, wind_law
 from ddmvar.physics.slope_law import KATZBERG, VARIANCE_UNIT, SlopeLaw
 from ddmvar.physics.slope_law import slope_variance_katzberg2006 as raised
 
@@ -67,7 +67,7 @@ def test_swell_comes_out_of_a_measured_law_again():
     measured = SlopeLaw.from_function(lambda speed: 0.8 * raised(speed) + 0.2 * raised(7.0))
     speeds = np.array([3.0, 5, 7, 15, 30])
     np.testing.assert_allclose(
-        law_without_swell(measured, 0.2).variance(speeds)[0], raised(speeds), rtol=2e-3
+        wind_law(measured, {"swell": (0.2, 0.01)}).variance(speeds)[0], raised(speeds), rtol=2e-3
     )
 
 
