@@ -32,7 +32,8 @@ SCENES = {
     },
     "poor": {"background_error": 2.5},
     "good": {"background_error": 0.5},
-    "cyclones": {"cyclones": 12},  # scored where the true wind exceeds 15 m/s
+    "cyclones": {"cyclones": 12},  # These two are scored where the true wind exceeds 15 m/s.
+    "ideal": {"cyclones": 12, "realistic": False},
 }
 _PRIOR_OF = Prior.of
 

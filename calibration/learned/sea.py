@@ -15,7 +15,8 @@ from .samples import NOISIEST
 Fitted = dict[str, tuple[float, float]]
 
 _SIGNIFICANT = 3.0  # standard errors
-_NEGLIGIBLE = 0.03  # The model's own approximations give this much.
+# The model's own approximations can give this much where there is none.
+_NEGLIGIBLE = {"swell": 0.03, "inertia": 0.15, "wave_exponent": 0.03}
 
 
 def levels_to_fit(levels: Levels, scatterometer: np.ndarray) -> Levels:
@@ -46,4 +47,4 @@ def waves_are_swell(sea: Fitted) -> bool:
 
 def _clearly_has(sea: Fitted, name: str) -> bool:
     size, error = sea.get(name, (0.0, 0.0))
-    return size > _NEGLIGIBLE + _SIGNIFICANT * error
+    return size > _NEGLIGIBLE[name] + _SIGNIFICANT * error
