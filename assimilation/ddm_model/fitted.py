@@ -88,7 +88,8 @@ class FittedModel:
         likelihood = Likelihood(levels[spaced(levels)], law, self._wind, own_offsets)
         self.estimate = estimate_sizes(likelihood, method.prior)
         sizes = self.estimate.sizes
-        self._expected = Likelihood(levels, law, self._wind, own_offsets)(sizes)
+        # For the diagnostics, where false swings would hide a part of any bend.
+        self._expected = Likelihood(levels, law, self._wind, own_offsets)(sizes._replace(false_swings=0.0))
 
         self.memory_place = wind_sea.upwind(*self.place, sizes.lag_km)
         remembered, swell = wind_sea.remembered_at(*self.memory_place), levels.swell(sizes.wave_exponent)

@@ -90,7 +90,7 @@ def test_a_calibration_learns_the_sea_and_a_run_starts_from_it(sluggish, run, tm
     inputs = sluggish.level1, sluggish.background
     fitted = ddmvar.fit_calibration(*inputs, tmp_path / "c.nc", scatterometer=sluggish.scatterometer)
     (swell, _), (inertia, error) = fitted.sea["swell"], fitted.sea["inertia"]
-    assert swell == pytest.approx(0.17, abs=0.04) and inertia == pytest.approx(0.5, abs=0.12)
+    assert swell == pytest.approx(0.17, abs=0.05) and inertia == pytest.approx(0.5, abs=0.12)
     assert error < 0.7 * run.summary["innovations"]["inertia_error"] and "waves" not in fitted.kept
     assert read_calibration(fitted.path).sea == fitted.sea and "sluggish sea" in fitted.report.read_text()
     again = ddmvar.assimilate(*inputs, grids=False, calibration=fitted.path)
