@@ -15,7 +15,7 @@ from .features import Features
 UPWIND_KM = 100.0
 """The lag over which the memory's change upwind is taken."""
 
-_SWING_KM = 250.0  # half the width of that running mean
+_SWING_KM = 250.0  # half the width of the running mean that `Levels.swing` is taken from
 
 
 @dataclass(frozen=True)
