@@ -1,5 +1,7 @@
 import logging
 import os
+import sys
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +13,37 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Whichever test first needs a kernel would otherwise find the notice in its output.
 logging.getLogger("ddmvar.compiling").disabled = True
+
+_GUARD = Path(__file__).parent / "support" / "loopback"
+_SERVICES = ("CMR", "EARTHDATA", "ARCHIVE", "ERA5", "GFS", "NDBC")
+
+
+def pytest_configure(config):
+    """No test, and no process that one starts, can reach a real service or see the developer's login."""
+    sys.path.insert(0, str(_GUARD))
+    import network_guard
+
+    folder = tempfile.TemporaryDirectory(prefix="ddmvar-guard-")
+    config.add_cleanup(folder.cleanup)
+    for name in [name for name in os.environ if name.startswith("EARTHDATA_") or "_proxy" in name.lower()]:
+        del os.environ[name]  # A proxy on loopback would pass requests on.
+    os.environ.update({f"DDMVAR_{service}_URL": "http://127.0.0.1:9" for service in _SERVICES})
+    os.environ["no_proxy"] = "*"
+    os.environ["NETRC"] = str(Path(folder.name, "netrc"))
+    os.environ[network_guard.LOG_VARIABLE] = str(Path(folder.name, "refusals"))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(_GUARD), os.environ.get("PYTHONPATH")]))
+    network_guard.install()
+
+
+@pytest.fixture(autouse=True)
+def refusals():
+    """Fails a test that tried another address, even if it caught the error. Gives the file of attempts."""
+    log = Path(os.environ["DDMVAR_TEST_REFUSALS"])
+    yield log
+    if log.exists():
+        attempts = log.read_text(encoding="utf-8")
+        log.unlink()
+        pytest.fail(f"tests may use loopback only, and this one tried:\n{attempts}")
 
 
 @pytest.fixture(scope="session")
