@@ -20,6 +20,12 @@ def verify(
     ] = None,
     scatterometer: options.Scatterometer = None,
     truth: options.Truth = None,
+    buoys: Annotated[
+        list[str] | None, option(INPUT, "FILE...", "NDBC's text files of moored buoys to score against.")
+    ] = None,
+    stations: Annotated[
+        Path | None, option(INPUT, "FILE", "NDBC's stationmetadata.xml, if it is not with the buoys' files.")
+    ] = None,
     level2: Annotated[
         list[str] | None,
         option(INPUT, "FILE...", "CYGNSS Level 2, CDR or NOAA winds to score beside the analysis."),
@@ -30,7 +36,7 @@ def verify(
         option(
             METHOD,
             "M/S",
-            "Error of the reference's speed; if left out, 0.5 for a scatterometer and 0 for a truth.",
+            "Error of the reference's speed; by default 0.5 for a scatterometer, 0.8 for a buoy, else 0.",
         ),
     ] = None,
     output: Annotated[
@@ -38,9 +44,9 @@ def verify(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a run's background and analysis against scatterometers or a gridded truth.
+    """Score a run's background and analysis against scatterometers, buoys or a gridded truth.
 
-    Without a run, --background is scored at the scatterometer's cells, or else the files' own model wind.
+    Without a run, --background is scored, or else the scatterometer files' own model wind.
     """
     from ...api import verify as verification
 
@@ -50,6 +56,8 @@ def verify(
             output,
             scatterometer=scatterometer or None,
             truth=truth or None,
+            buoys=buoys or None,
+            stations=stations,
             level2=level2 or None,
             background=background or None,
             reference_error=reference_error,

@@ -15,6 +15,8 @@ import numpy as np
 from ...assimilation.quality.reasons import yield_table
 from ...core.exceptions import InputError
 from ...core.times import stamp
+from ...formats.buoys.archive import describe_buoy
+from ...formats.buoys.stations import read_stations
 from ...formats.files.containers import reading_netcdf
 from ...formats.files.simulated import says_simulated
 from ...formats.level2 import describe_level2
@@ -212,6 +214,11 @@ def _record(path: Path) -> Facts:
     return {"format": name} | single
 
 
+def _stations(path: Path) -> Facts:
+    stations = read_stations(path).values()
+    return {"stations": len(stations), "moored_buoys": sum(station.moored for station in stations)}
+
+
 def _run(folder: Path) -> Facts:
     run = Run.open(folder)
     cycles = run.cycles
@@ -240,6 +247,8 @@ def _run(folder: Path) -> Facts:
 DESCRIBERS: dict[str, Callable[[Any], Facts]] = {
     kinds.LEVEL2: describe_level2,
     kinds.SWATH: describe_swath,
+    kinds.BUOY: describe_buoy,
+    kinds.STATIONS: _stations,
     kinds.RUN: _run,
     kinds.RECORD: _record,
     kinds.SETTINGS: _settings,

@@ -6,11 +6,13 @@ import netCDF4
 import xarray as xr
 
 from ...core.exceptions import InputError
+from ...formats.buoys.text import is_buoy_text
 from ...formats.files.containers import groups_of, reading_member, unpacked
 from ...formats.files.inputs import Source, is_zarr_store, source_name
 from ...formats.scatterometer.swath import is_swath
 
 LEVEL1, LEVEL2, WINDS, SWATH = "CYGNSS Level 1", "CYGNSS Level 2", "model winds", "scatterometer"
+BUOY, STATIONS = "buoy winds", "list of buoy stations"
 RUN, RECORD, SETTINGS = "run", "ddmvar record", "settings"
 MODEL, CHECKPOINT, COEFFICIENTS = "emulator model", "training checkpoint", "error model coefficients"
 
@@ -44,10 +46,14 @@ def kind_of(path: Source) -> str:
         return WINDS if is_zarr_store(path) else RUN
     if path.is_file():
         with path.open("rb") as file:
-            head = file.read(10)
+            head = file.read(4096)
+        if b"<stations" in head and head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
+            return STATIONS
+        if is_buoy_text(path):
+            return BUOY
         if head.startswith(b"MATLAB"):
             return COEFFICIENTS
-        if head[4:] == b'\0\0\0\0{"':  # the length of a safetensors header, and its start
+        if head[4:10] == b'\0\0\0\0{"':  # the length of a safetensors header, and its start
             return MODEL
         if head and path.suffix.lower() in _BY_SUFFIX:
             return _BY_SUFFIX[path.suffix.lower()]

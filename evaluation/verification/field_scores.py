@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from ...formats.buoys.archive import BuoyWinds
 from ...formats.products.gridded import Fields
 from ...formats.products.tracks import SOURCES
 from ...scatterometer.diagnostics import (
@@ -17,7 +18,7 @@ from ...scatterometer.diagnostics import (
 )
 from ..land import is_land
 from .references import GriddedReference, SwathReference
-from .track_scores import CELLS, NODES, Ledger
+from .track_scores import BUOYS, CELLS, NODES, Ledger
 
 REFERENCE = "reference"
 SAMPLE_KM = 1600.0  # of a spectrum; twice that would not fit in the middle latitudes
@@ -121,6 +122,17 @@ class CellSampler:
     def _finish(self, indices: list[int]) -> None:
         for index in indices:
             score_cells(self._ledger, self._whole, index, *self._open.pop(index))
+
+
+def score_buoys(ledger: Ledger, records: BuoyWinds, fields: Fields) -> None:
+    """At the buoys' own places. A buoy is the group that is resampled."""
+    winds = fields.at(records.latitude, records.longitude)
+    ledger.add(BUOYS, records.station, winds, records.winds.T)
+    if fields.speed_error is not None:
+        stated = {
+            "analysis": fields.grid.interpolate(fields.speed_error, records.latitude, records.longitude)
+        }
+        ledger.add_errors(BUOYS, records.station, winds, stated, records.winds[:, 0])
 
 
 def score_grid(

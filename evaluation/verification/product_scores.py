@@ -7,7 +7,7 @@ from ...formats.level2 import Level2Archive, Retrievals
 from ...formats.products.gridded import Fields
 from ...formats.products.stored_cycle import StoredCycle
 from .passes import MAX_LAG
-from .references import Reference
+from .references import PointReference
 from .track_scores import Ledger
 from .valid_times import slot_centres
 
@@ -25,7 +25,9 @@ class Products:
         self.simulated = False
         self._numbering = {name: TrackNumbering() for name in self.names}
 
-    def score(self, ledger: Ledger, reference: Reference, cycle: StoredCycle, fields: Fields | None) -> None:
+    def score(
+        self, ledger: Ledger, reference: PointReference, cycle: StoredCycle, fields: Fields | None
+    ) -> None:
         """Each product at its own samples; with `fields`, the background and the analysis there too.
 
         The fields are valid at the centre, so beside them a long cycle's first and last samples do not count.

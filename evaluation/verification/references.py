@@ -12,6 +12,7 @@ from ...formats.files.inputs import Inputs, is_dataset
 from ...formats.files.simulated import any_simulated
 from ...formats.scatterometer.archive import SwathArchive, SwathInputs
 from ...formats.winds.source import open_winds
+from .buoys import BuoyReference
 from .passes import MAX_LAG, Pass
 
 _Valid = np.datetime64 | np.ndarray  # when the scored winds are valid: one time, or one for each point
@@ -112,6 +113,8 @@ class GriddedReference:
 
 
 Reference = SwathReference | GriddedReference
+PointReference = Reference | BuoyReference
+"""Buoys give winds at points, but fill no swath."""
 
 
 def from_simulation(inputs: object, paths: Iterable[Path]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from ...scatterometer.diagnostics import BandScore, WindSpectrum
 from .error_scores import ErrorScore, ErrorScores
 from .scores import CONFIDENCE, Interval, Score
-from .track_scores import CELLS, NODES, SPECULAR, SWATH_WIDTHS_KM, Scores
+from .track_scores import BUOYS, CELLS, NODES, SPECULAR, SWATH_WIDTHS_KM, Scores
 
 _TITLES = {
     "speed": "Wind speed, m/s",
@@ -22,6 +22,7 @@ ROW_NAMES = {
     SPECULAR: "Specular points",
     **{f"swath_{width}km": f"{width} km swath" for width in SWATH_WIDTHS_KM},
     CELLS: "All cells",
+    BUOYS: "All buoys",
     NODES: "All nodes at sea",
     "below_5": "Below 5",
     "5_to_10": "5 to 10",
@@ -66,7 +67,8 @@ class Verification:
 
     guide: ClassVar[str] = (
         f"Differences are the winds minus the reference. ± is half the {CONFIDENCE:.0%} interval from "
-        "resampling whole tracks (whole files for all cells), where there are five or more."
+        "resampling whole tracks (whole files for all cells, and whole buoys for all buoys), "
+        "where there are five or more."
     )
 
     @property
@@ -76,7 +78,7 @@ class Verification:
     @property
     def first_place(self) -> str:
         """The row of the speed table that the wind bands and the densities are for."""
-        return SPECULAR if SPECULAR in self.scores.get("speed", {}) else CELLS
+        return next((place for place in (SPECULAR, BUOYS) if place in self.scores.get("speed", {})), CELLS)
 
     @property
     def has_pairs(self) -> bool:

@@ -10,13 +10,14 @@ from ...core.times import stamp
 from ...formats.products.run_folder import MANIFEST, SUMMARY, read_record
 from ...formats.products.stored_cycle import StoredCycle, stored_cycles
 from . import product_scores
+from .buoys import BuoyReference
 from .error_scores import HEALTHY_RATIO, ErrorScores
-from .field_scores import SAMPLE_KM, CellSampler, FieldScores, score_grid
+from .field_scores import SAMPLE_KM, CellSampler, FieldScores, score_buoys, score_grid
 from .passes import MAX_LAG
 from .product_scores import Products
-from .references import GriddedReference, Reference, SwathReference
+from .references import GriddedReference, PointReference, SwathReference
 from .results import ROW_NAMES, Verification
-from .track_scores import CELLS, SPECULAR, Ledger, Scores, score_specular, score_swaths
+from .track_scores import BUOYS, CELLS, SPECULAR, Ledger, Scores, score_specular, score_swaths
 from .valid_times import nearest_periods, track_times
 
 
@@ -26,7 +27,7 @@ class RunScoring:
     def __init__(
         self,
         folder: Path,
-        reference: Reference,
+        reference: PointReference,
         products: Products | None = None,
         *,
         tracks_only: bool = False,
@@ -41,10 +42,9 @@ class RunScoring:
         self._has_ddms = any(cycle.assimilated for cycle in self._cycles)
         self._has_grids = all(cycle.has_grids for cycle in self._cycles)
         self._reads_grids = self._has_grids and not (tracks_only and self._has_ddms)
-        self._ledger, self._whole = (
-            Ledger(SPECULAR if self._has_ddms else CELLS, reference_error),
-            FieldScores(),
-        )
+        everywhere = BUOYS if isinstance(reference, BuoyReference) else CELLS
+        self._ledger = Ledger(SPECULAR if self._has_ddms else everywhere, reference_error)
+        self._whole = FieldScores()
         self._cells = (
             CellSampler(self._ledger, self._whole, reference)
             if isinstance(reference, SwathReference)
@@ -84,6 +84,8 @@ class RunScoring:
             return any(
                 map(self._reference.winds.covers, [cycle.centre, *np.unique(track_times(cycle, times))])
             )
+        if isinstance(self._reference, BuoyReference):
+            return bool(len(self._reference.around(*cycle.period)))
         reach = cycle.length // 2 + MAX_LAG
         return bool(self._reference.archive.overlapping(cycle.centre - reach, cycle.centre + reach))
 
@@ -93,7 +95,7 @@ class RunScoring:
         if cycle.assimilated:
             points = cycle.points()
             score_specular(ledger, reference, cycle, points)
-            if fields:
+            if fields and not isinstance(reference, BuoyReference):
                 score_swaths(ledger, reference, cycle, points, fields)
         if self._products:
             self._products.score(ledger, reference, cycle, fields)
@@ -101,10 +103,17 @@ class RunScoring:
             self._cells.add(fields, *period)
         elif fields and isinstance(reference, GriddedReference):
             score_grid(ledger, self._whole, reference, cycle.centre, fields)
+        elif fields and isinstance(reference, BuoyReference):
+            score_buoys(ledger, reference.nearest_to(cycle.centre, *period), fields)
 
     def _why_apart(self) -> str:
         reference = self._reference
-        times = reference.winds.times if isinstance(reference, GriddedReference) else reference.archive.spans
+        if isinstance(reference, GriddedReference):
+            times = reference.winds.times
+        elif isinstance(reference, BuoyReference):
+            times = reference.archive.winds.time
+        else:
+            times = reference.archive.spans
         times = times[~np.isnat(times)]
         held = f"{stamp(times.min())} to {stamp(times.max())}" if times.size else "no valid time"
         return (
@@ -142,6 +151,8 @@ class RunScoring:
             yield f"The run has not ended; its {len(self._cycles):,} finished cycles were scored."
         if missed:
             yield f"The reference misses {missed:,} of the {len(self._cycles):,} cycles."
+        if isinstance(self._reference, BuoyReference):
+            yield from self._reference.archive.notes
         if not self._has_grids:
             yield (
                 "The run lacks grids, so it is scored at its specular points only: swaths, latitude bands, "

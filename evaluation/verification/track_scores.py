@@ -14,11 +14,11 @@ from ...physics.grid import Grid
 from ...physics.lattice import KM_PER_DEGREE
 from ..land import is_land
 from .error_scores import ErrorLedger
-from .references import Reference
+from .references import PointReference, Reference
 from .scores import WIND_BANDS, Score, Tally, direction_difference
 from .valid_times import grid_times, track_times
 
-SPECULAR, CELLS, NODES = "specular", "all_cells", "all_nodes"
+SPECULAR, CELLS, NODES, BUOYS = "specular", "all_cells", "all_nodes", "all_buoys"
 SWATH_WIDTHS_KM = (80, 120, 150)
 LEAST_SPEED_FOR_DIRECTION = 4.0  # m/s
 DENSITY_EDGES = np.arange(0, 60.1, 0.25)  # m/s
@@ -30,7 +30,7 @@ Scores = dict[str, dict[str, dict[str, Score]]]
 class Ledger:
     """The tallies of one verification, and the joint histograms of speeds at its first place.
 
-    That place, the specular points or else all cells, is also scored by wind band.
+    That place, the specular points or else all cells or buoys, is also scored by wind band.
     """
 
     def __init__(self, first_place: str, reference_error: float = 0.0) -> None:
@@ -73,7 +73,7 @@ class Ledger:
     def scores(self) -> Scores:
         """Without the tables in which nothing was counted."""
         tables = {
-            table: {row: rows[row].scores() for row in sorted(rows, key=lambda row: row == CELLS)}
+            table: {row: rows[row].scores() for row in sorted(rows, key=lambda row: row in (CELLS, BUOYS))}
             for table, rows in self._tallies.items()
         }
         return {
@@ -94,7 +94,7 @@ class Ledger:
             self.densities[name] = self.densities.get(name, 0) + np.histogram2d(x, y, DENSITY_EDGES)[0]
 
 
-def score_specular(ledger: Ledger, reference: Reference, cycle: StoredCycle, points: Points) -> None:
+def score_specular(ledger: Ledger, reference: PointReference, cycle: StoredCycle, points: Points) -> None:
     found, averaged = reference.counted_at_points(
         track_times(cycle, points.time), points.time, points.latitude, points.longitude
     )

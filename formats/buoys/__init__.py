@@ -1,0 +1,1 @@
+"""Winds of moored buoys, as NOAA's National Data Buoy Center (NDBC) gives them."""
