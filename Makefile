@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := cli api calibration evaluation pipeline scatterometer training assimilation emulator formats physics core
+FOLDERS := cli api calibration evaluation pipeline scatterometer training assimilation emulator download formats physics core
 
 .PHONY: setup demo test docs lint clean
 setup: .venv/installed

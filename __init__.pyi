@@ -4,6 +4,7 @@ from .api.background import background as background
 from .api.compare import compare as compare
 from .api.correct_background import correct_background as correct_background
 from .api.demo import demo as demo
+from .api.fetch import fetch as fetch
 from .api.fit_antenna import fit_antenna as fit_antenna
 from .api.fit_calibration import fit_calibration as fit_calibration
 from .api.fit_covariance import fit_covariance as fit_covariance
@@ -18,6 +19,7 @@ from .api.read_scatterometer import read_scatterometer as read_scatterometer
 from .api.select_ambiguities import select_ambiguities as select_ambiguities
 from .api.simulate import simulate as simulate
 from .api.train import train as train
+from .api.trial import trial as trial
 from .api.tune import tune as tune
 from .api.verify import verify as verify
 from .assimilation.settings import Settings as Settings

@@ -2,9 +2,11 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
+from typing import Literal
 
 from matplotlib.figure import Figure
 
@@ -19,6 +21,11 @@ h1 { font-size: 1.8rem; line-height: 1.2; }
 h2 { font-size: 1.3rem; margin-top: 2.5rem; padding-bottom: .25rem; border-bottom: 1px solid #d5dae0; }
 p { max-width: 50rem; }
 .notice { background: #fff6e0; border-left: 4px solid #d99a00; padding: .5rem .9rem; }
+.verdict { font-size: 1.15rem; background: #f1f3f5; border-left: 6px solid #6c7680; padding: .8rem 1rem; }
+.verdict strong { display: block; font-size: 1.6rem; }
+.verdict.good { background: #e9f6ec; border-color: #1d7a36; }
+.verdict.bad { background: #fdecea; border-color: #b3261e; }
+li { max-width: 48rem; margin-bottom: .4rem; }
 .scrolls { overflow-x: auto; margin: 1.25rem 0; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: .95rem; }
 th, td { padding: .3rem .8rem; text-align: right; border-bottom: 1px solid #e4e8ec; overflow-wrap: normal; }
@@ -47,6 +54,17 @@ class Report:
     def notice(self, text: str) -> None:
         """A paragraph that must not be missed."""
         self._parts.append(f'<p class="notice">{escape(text)}</p>')
+
+    def verdict(self, headline: str, text: str, tone: Literal["good", "bad", "neutral"]) -> None:
+        """The finding that a reader should see first."""
+        self._parts.append(
+            f'<p class="verdict {escape(tone)}">{_element("strong", headline)} {escape(text)}</p>'
+        )
+
+    def bullets(self, texts: Iterable[str]) -> None:
+        """Words between backquotes are set as code."""
+        items = (re.sub("`([^`]+)`", r"<code>\1</code>", _element("li", text)) for text in texts)
+        self._parts.append(f"<ul>{''.join(items)}</ul>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> None:
         """All columns but the first are aligned right."""

@@ -75,3 +75,19 @@ def scene(tmp_path_factory):
     from scenes import small_scene
 
     return small_scene(tmp_path_factory.mktemp("scene"))
+
+
+@pytest.fixture
+def services(data, monkeypatch):
+    """Stand-ins for the data services, with nothing published yet. Our own waits are cut short."""
+    from stand_ins import StandIns
+
+    stand_ins = StandIns(data)
+    for name, value in stand_ins.environment.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr("ddmvar.download.retries.FIRST_WAIT", 0.001)
+    yield stand_ins
+    stand_ins.close()
+    assert not [
+        each.path for each in stand_ins.seen if each.host == "cloud" and "Authorization" in each.headers
+    ]

@@ -68,7 +68,7 @@ def _kind_by_variables(file: netCDF4.Dataset | xr.Dataset, path: object) -> str:
     name = str(getattr(file, "ddmvar_format", ""))
     if name in OUR_NETCDF:
         return OUR_NETCDF[name]
-    if name and not name.startswith("simulated_"):  # Those are in their providers' layouts.
+    if name and not name.startswith(("simulated_", "era5_hour")):  # Those are in their providers' layouts.
         raise InputError(
             f"{path} is in a format, {name[:40]!r}, that this ddmvar does not know; upgrade ddmvar"
         )

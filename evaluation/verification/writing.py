@@ -8,7 +8,7 @@ from ...formats.products.run_folder import write_record
 from ..plots.scores import scatter_figure, spectra_figure
 from ..report import Report
 from .field_scores import SAMPLE_KM
-from .results import Verification
+from .results import TextTable, Verification
 
 _INDENT = "\N{EM SPACE}"  # A browser would drop plain spaces.
 
@@ -18,6 +18,11 @@ def write_verification(result: Verification, folder: Path) -> None:
     write_record(folder / "verification.json", "verification", result.as_dict())
     _write_csv(result, folder / "verification.csv")
     report.write(folder / "verification.html")
+
+
+def add_table(report: Report, table: TextTable, caption: str = "") -> None:
+    rows = [(name.replace("  ", _INDENT), *cells) for name, *cells in table.rows]
+    report.table(table.header, rows, caption)
 
 
 def _write_csv(result: Verification, path: Path) -> None:
@@ -43,7 +48,7 @@ def _report(result: Verification) -> Report:
         report.paragraph(text)
     for position, table in enumerate(result.tables()):
         report.heading(table.title)
-        report.table(table.header, [(name.replace("  ", _INDENT), *cells) for name, *cells in table.rows])
+        add_table(report, table)
         if position == 0 and result.has_pairs:
             report.figure(scatter_figure(result), "Each pair is counted in a bin; the line is one to one.")
     if spectra := result.spectra.get("all"):

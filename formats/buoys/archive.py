@@ -63,8 +63,8 @@ class BuoyArchive:
         if not self.paths:
             raise InputError("no buoy's file was given; name NDBC's text files, or their folder")
         listed = read_stations(Path(stations).expanduser() if stations else _station_list(found))
-        files, refusals = scan_each(self.paths, lambda path: _read(path, listed), skip_bad=True)
-        for refusal in refusals:
+        files, self.problems = scan_each(self.paths, lambda path: _read(path, listed), skip_bad=True)
+        for refusal in self.problems:
             logger.warning("Left out: %s", refusal)
         by_station = defaultdict(list)
         for station, readings in files:

@@ -1,0 +1,1 @@
+"""The only place that talks to a data service."""
