@@ -1,7 +1,7 @@
-"""CF time units, in every spelling that UDUNITS allows.
+"""Time units, in every spelling that CF allows.
 
-The usual spellings are read here, because CYGNSS epochs have nine decimals that the libraries cut, cftime
-drops some time zones, and UDUNITS takes a 13th month for a date. UDUNITS translates all other spellings.
+Origins are read here, because CYGNSS epochs have nine decimals that the libraries cut, and cftime drops some
+time zones.
 """
 
 import functools
@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import cftime
 import numpy as np
+
+from ...core.units import convert
 
 _SECONDS = {
     name: length
@@ -40,6 +42,9 @@ _ORIGIN = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+# Without separators, as in 19921008T1515.
+_PACKED_DATE = re.compile(r"^(\d{4})(\d\d)?(\d\d)?(?![\d/-])")
+_PACKED_CLOCK = re.compile(r"^([\d/-]+[T\s]\s*\d\d)(\d\d)(\d\d)?(?![\d:])")
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc")
 _LONGEST = 9.2e9  # seconds either side of 1970 that datetime64[ns] can hold
 
@@ -55,23 +60,20 @@ def is_time_units(units: str) -> bool:
     return bool(re.match(r"[+-]?\d{1,4}[-/]\d|\d{4}", "".join(_SHIFT.split(units.strip(), maxsplit=1)[1:])))
 
 
+def is_duration_unit(unit: str) -> bool:
+    """Whether a unit is a usual one for a length of time, such as "hours"."""
+    return unit.strip().lower() in _SECONDS
+
+
 @functools.lru_cache(maxsize=256)
 def unit_seconds(unit: str) -> float:
     """The seconds in a unit such as "hours" or "3 h". ValueError if it is no fixed length of time."""
     unit = unit.strip()
     if unit.lower() in _SECONDS and unit != "Ms":
         return _SECONDS[unit.lower()]
-    # UDUNITS has mean months and years, which are never what a file means. It also converts reciprocals.
-    if not re.search(r"month|(?<!common_)year|yr", unit, re.IGNORECASE):
-        import cf_units
-
-        try:
-            with cf_units.suppress_errors():
-                ratio = cf_units.Unit(unit) / cf_units.Unit("s")
-                if ratio.is_dimensionless():
-                    return float(ratio.convert(1.0, "1"))
-        except ValueError:
-            pass
+    # Pint has mean months and years, which are never what a file means.
+    if not re.search(r"month|(?<!common_)year|yr", unit, re.IGNORECASE) and (found := convert(unit, "s")):
+        return found[0]
     raise ValueError(f"{unit!r} is not a fixed length of time")
 
 
@@ -127,13 +129,5 @@ def _origin(text: str) -> _Origin:
 
 
 def _spelt_out(text: str) -> str:
-    """UDUNITS' reading of a packed origin such as 19921008T1515, or "" if it has none."""
-    import cf_units
-
-    try:
-        with cf_units.suppress_errors():
-            definition = cf_units.Unit(f"s since {text}").definition if re.match(r"\d{4}", text) else ""
-    except ValueError:
-        return ""
-    found = re.search(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)([\d.]+) UTC", definition)
-    return "{}-{}-{} {}:{}:{}".format(*found.groups()) if found else ""
+    text = _PACKED_DATE.sub(lambda found: "-".join(found.groups("01")), text)
+    return _PACKED_CLOCK.sub(lambda found: ":".join(found.groups("00")), text)

@@ -46,6 +46,95 @@ def test_cross_sections_may_be_in_decibels(tmp_path):
     assert linear.variance(30)[0] == pytest.approx(0.03, rel=0.01)
 
 
+def in_units(headings, speed=1.0, decibels=False, delimiter=","):
+    rows = [(u / speed, 10 * np.log10(s) if decibels else s) for u, s in ((3, 66), (7, 35), (15, 23))]
+    return "\n".join([headings, *(delimiter.join(map(str, row)) for row in rows)])
+
+
+KNOT = 1852 / 3600
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            in_units(f"{name},nbrcs", 1 / 3.6)
+            for name in ("wind_speed (km/hr)", "wind_km_h", "wind [km h-1]")
+        ),
+        *(
+            in_units(f"{name},nbrcs", KNOT)
+            for name in ("wind_kts", "Wind in knots", "U10 / kn", "knots wind")
+        ),
+        *(
+            in_units(f"{name},nbrcs")
+            for name in ("u10 (m s⁻¹)", "10 m wind speed [m/s]", "ws_ms-1", "wind_ms", "wind_era5")
+        ),
+        *(
+            in_units(f"wind,{name}", 1, True)
+            for name in ("nbrcs_dB", "nbrcsdB", "NBRCS [decibels]", "dB nbrcs")
+        ),
+        in_units("wind (miles per hour),nbrcs (linear)", 0.44704),
+        in_units("wind_fps,nbrcs (-)", 0.3048),
+        in_units("wind (0.1 m/s),nbrcs (1)", 0.1),
+        in_units("wind (nautical miles/hour),nbrcs", KNOT),
+        in_units("wind_speed,nbrcs\n# knots,dB", KNOT, True),
+        in_units("wind_speed,nbrcs\n[cm/s],", 0.01),
+        in_units("wind_speed,nbrcs\n# units: kt, dB", KNOT, True),
+        in_units("knots,dB\nwind_speed,nbrcs", KNOT, True),
+        in_units("# wind (km h-1) nbrcs (dB)", 1 / 3.6, True, " "),
+        in_units("wind,nbrcs\n#2,80"),
+        in_units("wind,nbrcs\n# fitted last year, on all spacecraft"),
+        in_units("# Converted from knots\nwind (m/s),nbrcs"),
+        in_units("Fitted in March, with 95% of the tracks and winds in m/s\nwind,nbrcs"),
+    ],
+    ids=lambda content: content[:30],
+)
+def test_a_unit_is_understood_however_it_is_stated(tmp_path, content):
+    expected = law_of(tmp_path, in_units("wind_speed,nbrcs"))
+    np.testing.assert_allclose(law_of(tmp_path, content).cubics, expected.cubics, rtol=1e-6, atol=1e-12)
+
+
+def test_every_column_may_have_a_unit(tmp_path):
+    headings = "wind,nbrcs,fresnel (%),inc (mrad),inc factor (dB),Hs (in),swh_factor [%]\n"
+    law = law_of(tmp_path, headings + "2,100,60,0,0,50,90\n30,10,60,1000,3,100,130\n")
+    np.testing.assert_allclose(law.incidence, [[0, 57.29578], [1, 1.995262]], rtol=1e-6)
+    np.testing.assert_allclose(law.wave_height, [[1.27, 2.54], [0.9, 1.3]])
+    assert law.variance(30)[0] == pytest.approx(0.03, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(in_units(f"{name},nbrcs") for name in ("wind (Bft)", "wind_beaufort", "wind (m)", "wind (dB)")),
+        *(in_units(f"wind,{name}") for name in ("log10 nbrcs", "ln(nbrcs)", "nbrcs (x10)", "nbrcs (dBsm)")),
+        *(in_units(f"wind,{name}") for name in ("10*nbrcs", "nbrcs/10", "nbrcs (10)", "nbrcs,dB")),
+        in_units("# Winds are in knots\nwind,nbrcs"),
+        in_units("# kph\nwind,nbrcs"),
+        in_units("NBRCS [dB] against wind\nwind,nbrcs"),
+        in_units("wind,nbrcs\n# nbrcs in dB, wind in knots"),
+        in_units("wind,nbrcs\n# Bft,linear"),
+        in_units("wind,nbrcs\n# Knoten,Dezibel"),
+        in_units("wind,nbrcs\n# units: furlongs per fortnight"),
+        in_units("wind (m/s),nbrcs\n# knots,dB"),
+        in_units("wind,nbrcs") + "\n# speeds: km/hr",
+        "wind,nbrcs,unit\n3,66,knots\n7,35,knots\n",
+        "wind (9**9**9**9),nbrcs\n3,66\n7,35\n",
+    ],
+    ids=lambda content: content[:30],
+)
+def test_a_unit_is_never_dropped(tmp_path, content):
+    with pytest.raises(InputError, match="unit"):
+        law_of(tmp_path, content)
+
+
+@pytest.mark.parametrize("name", ["law_km_per_hr.csv", "law_units_in_comment.csv"])
+def test_the_shared_faults(data, name):
+    found, right = (read_slope_law(data / "faults" / "f82a1e2" / each) for each in (name, "law_right.csv"))
+    np.testing.assert_allclose(
+        found.variance(np.arange(1.0, 30))[0], right.variance(np.arange(1.0, 30))[0], 1e-4
+    )
+
+
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
