@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from ..assimilation.settings import Settings
+from ..core.paths import user_path
 from ..core.progress import Progress, silent
 from ..core.regions import RegionLike
 from ..core.times import TimeLike
@@ -43,5 +44,5 @@ def correct_background(
     open_background = None if background is None else partial(open_stress_winds, background, u_var, v_var)
     archive = SwathArchive(scatterometer)
     return write_corrected_background(
-        archive, open_background, Path(output), wanted, days=days, own_model=own_model, progress=progress
+        archive, open_background, user_path(output), wanted, days=days, own_model=own_model, progress=progress
     )

@@ -1,8 +1,7 @@
 """Training pairs from the physics."""
 
-from pathlib import Path
-
 from ..core.exceptions import InputError
+from ..core.paths import user_path
 from ..core.progress import Progress, silent
 from ..formats.files.atomic import refuse_overwriting
 from ..formats.files.inputs import PathLike, Sources
@@ -38,7 +37,7 @@ def generate(
     """
     plan = PairsPlan(count=count, grid_step=grid_step, bandwidth=bandwidth, seed=seed, workers=workers)
     if level1 is None and background is None:
-        return write_pairs(Path(output), plan, progress)
+        return write_pairs(user_path(output), plan, progress)
     if level1 is None or background is None:
         raise InputError(
             "Level 1 files and a background go together; give both, or neither for made-up cases"
@@ -47,4 +46,4 @@ def generate(
         winds = open_winds(background, u_var, v_var)
         refuse_overwriting(output, [*winds.paths, *(granule.origin for granule in archive.granules)])
         blocks = sample_cases(archive, winds, count, plan.random, grid_step, plan.antenna, plan.select)
-        return write_pairs(Path(output), plan, progress, blocks)
+        return write_pairs(user_path(output), plan, progress, blocks)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..core.paths import user_path
 from ..core.progress import Progress, silent
 from ..core.regions import RegionLike, parse_region
 from ..core.times import TimeLike, parse_time
@@ -93,4 +94,4 @@ def simulate(
         sea=parse_sea(sea),
     )
     law = None if slope_law is None else load_slope_law(slope_law)
-    return make_scene(Path(output), scenario, winds, law, overwrite, progress)
+    return make_scene(user_path(output), scenario, winds, law, overwrite, progress)

@@ -8,6 +8,7 @@ from ..calibration.tuning.search import search
 from ..calibration.tuning.trials import Tuning
 from ..calibration.tuning.writing import output_paths, write_tuning
 from ..core.exceptions import InputError
+from ..core.paths import user_path
 from ..core.progress import Progress, silent
 from ..evaluation.verification.references import open_reference
 from ..formats.files.inputs import PathLike, Sources
@@ -47,7 +48,7 @@ def tune(
     factors = other_constraint_factors(given, constraint_factors, scored=reference is not None)
     plan = plan_run(level1, background, given)
     inputs = [*plan.paths, *named_files(given), *(reference.paths if reference else ()), settings]
-    paths = output_paths(output, inputs)
+    paths = output_paths(output and user_path(output), inputs)
     tuning = search(plan, reference, trials, factors, progress)
     if paths:
         write_tuning(tuning, paths)

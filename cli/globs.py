@@ -1,9 +1,20 @@
-"""Letting `--background gfs*` work when the shell has expanded the glob."""
+"""What the shell did to file names, as in `--background gfs*`, and what it left undone."""
 
+import re
 from pathlib import Path
+
+from ..core.paths import user_path
 
 _OBSERVATIONS = frozenset({"--scatterometer", "--level2"})
 _FILE_OPTIONS = _OBSERVATIONS | {"--background", "-b", "--truth"}
+
+
+def expand_home(arguments: list[str]) -> list[str]:
+    """A shell leaves `~` as it is in quotes and in `--output=~/june`."""
+    return [
+        re.sub(r"^(--[\w-]+=|-\w)?(~[\w.-]*)(?=[/\\]|$)", lambda at: f"{at[1] or ''}{user_path(at[2])}", each)
+        for each in arguments
+    ]
 
 
 def repeat_file_options(arguments: list[str]) -> list[str]:

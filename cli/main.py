@@ -3,6 +3,7 @@
 import gc
 import importlib
 import logging
+import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -13,7 +14,7 @@ from .. import __version__
 from ..core.exceptions import InputError
 from ..core.memory import keep_freed_memory
 from . import commands
-from .globs import repeat_file_options
+from .globs import expand_home, repeat_file_options
 from .help_pages import use_plain_help
 
 app = typer.Typer(
@@ -55,6 +56,8 @@ def program() -> None:
     """`main` in a process of its own, spared the seconds of collecting garbage among imported objects."""
     gc.set_threshold(100_000)
     keep_freed_memory()
+    # Some clusters' file systems have no locks. No file needs one, since each is written under a hidden name.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     try:
         main()
     finally:
@@ -66,7 +69,8 @@ def main(arguments: list[str] | None = None) -> None:
     logger, handler = logging.getLogger("ddmvar"), _Messages()
     logger.addHandler(handler)
     try:
-        app(repeat_file_options(sys.argv[1:] if arguments is None else arguments), prog_name="ddmvar")
+        typed = sys.argv[1:] if arguments is None else arguments
+        app(repeat_file_options(expand_home(typed)), prog_name="ddmvar")
     except (InputError, OSError) as error:
         typer.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
         raise SystemExit(1) from None

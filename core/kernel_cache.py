@@ -78,7 +78,7 @@ class KernelCache(FunctionCache):
         # Without a lock, as on some network disks, each process compiles for itself.
         with suppress(OSError, NotImplementedError):
             path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
-            self.until_saved.enter_context(FileLock(path, _LONGEST_WAIT))
+            self.until_saved.enter_context(FileLock(path, _LONGEST_WAIT, fallback_to_soft=False))
 
 
 def announce() -> None:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..core.exceptions import InputError
 from ..core.tables import Table
-from .files.containers import as_dataset, damaged, groups_of, inherited_attributes, reading_netcdf
+from .files.containers import as_dataset, groups_of, inherited_attributes, reading_netcdf, unreadable
 from .files.inputs import PathLike, Source, Sources, expand_sources, paths_among, source_name, values_of
 from .files.packing import unpack
 from .files.problems import ForgivingArchive, scan_each
@@ -179,7 +179,7 @@ def _opened(source: Level2Source) -> Iterator[tuple[xr.Dataset, str]]:
         try:
             yield _checked(source, label), label
         except (OSError, RuntimeError) as error:  # It may be backed by a file.
-            raise damaged(label, error) from None
+            raise unreadable(label, error, on_disk=False) from None
         return
     with reading_netcdf(source) as file:
         found = [group for group in groups_of(file) if is_level2(group)] or [file]

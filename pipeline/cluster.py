@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 from distributed import Client, Future
+from distributed.deploy import Cluster
 
 from ..core.exceptions import InputError
 from ..core.memory import keep_freed_memory
@@ -19,13 +20,28 @@ from .stretches import Stretches
 
 _POLL_SECONDS = 1  # for workers that have joined
 _CONNECT_SECONDS = 20
+_LOCAL_SCHEDULERS = ("threads", "threading", "processes", "multiprocessing", "sync", "synchronous")
 
 logger = logging.getLogger(__name__)
 
 
 @contextmanager
-def connect(scheduler: str) -> Iterator[Client]:
-    """A client of the scheduler at an address."""
+def connect(scheduler: str | Client | Cluster) -> Iterator[Client]:
+    """A client of an address or a cluster. The user's own client and cluster stay open."""
+    if not (isinstance(scheduler, str | Client) or hasattr(scheduler, "scheduler_address")):
+        raise InputError(
+            f"a {type(scheduler).__name__} is no scheduler; give a Dask Client, a cluster or its address"
+        )
+    if isinstance(scheduler, str) and scheduler in _LOCAL_SCHEDULERS:
+        raise InputError(f"scheduler={scheduler!r} is not a cluster; on one machine, give workers instead")
+    status = getattr(scheduler, "status", "running")
+    if getattr(status, "name", status) in ("closing", "closed") or getattr(scheduler, "asynchronous", False):
+        raise InputError(
+            f"the {type(scheduler).__name__} is closed or asynchronous; give a running, blocking one"
+        )
+    if isinstance(scheduler, Client):
+        yield scheduler
+        return
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -15,6 +15,7 @@ from ..assimilation.method import Method
 from ..core.exceptions import InputError
 from ..core.times import stamp
 from .cycle_output import Figures, write_cycle
+from .input_use import USE, InputUse
 from .long_cycles import long_cycle
 from .plan import Plan
 from .provenance import Provenance
@@ -34,13 +35,20 @@ class Job:
 
     def run(self, stream: CycleStream, start: np.datetime64) -> Figures:
         """Analyse and write one cycle. A failure is given back as its figures, so that the rest can go on."""
+        stream.use = InputUse()
         try:
             with one_thread():
                 result = (
                     long_cycle(stream, start) if self.plan.settings.slots > 1 else short_cycle(stream, start)
                 )
-                made_from = json.dumps(self.provenance.of(result))
-                return write_cycle(self.plan, stream.method, result, self.folder, made_from)
+                if np.isnan(result.background.flat[0]) and np.isnan(result.background).any(axis=0).all():
+                    raise InputError(
+                        f"{self.plan.winds.label} has no wind anywhere on the grid; check its values there, "
+                        "or choose another region"
+                    )
+                use = {USE: stream.use.as_record()}
+                made_from = json.dumps(self.provenance.of(result) | use)
+                return write_cycle(self.plan, stream.method, result, self.folder, made_from) | use
         except Exception as error:
             return self.failure(start, error)
 

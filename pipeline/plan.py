@@ -10,7 +10,8 @@ from ..assimilation.settings import SLOT_MINUTES, Settings
 from ..core.exceptions import InputError
 from ..core.regions import eastward_width
 from ..core.times import stamp
-from ..formats.files.inputs import Source, Sources, expand_sources, is_dataset, paths_among
+from ..formats.files.inputs import PassOver, Source, Sources, expand_sources, paths_among
+from ..formats.files.open_files import is_copy
 from ..formats.files.simulated import any_simulated
 from ..formats.level1.archive import Level1Archive
 from ..formats.winds.footprint import Bounds, in_words, intersection
@@ -38,7 +39,7 @@ class Plan:
     feeds: dict[str, Feed]  # by their name in `KINDS`
     grid: Grid
     starts: np.ndarray  # datetime64, of the cycles
-    datasets: bool  # whether any input is in memory
+    datasets: bool  # whether any input is a Dataset or an open file, which only this process can read
     simulated: bool  # whether the observations say that they are
     unusable: tuple[Source, ...]  # observations that were named and cannot be opened
     problems: tuple[str, ...]  # why not
@@ -66,16 +67,24 @@ class Plan:
 
 
 def plan_run(
-    level1: Sources | None, background: Sources | None, settings: Settings, **others: Sources | None
+    level1: Sources | None,
+    background: Sources | None,
+    settings: Settings,
+    pass_over: PassOver | None = None,
+    /,
+    **others: Sources | None,
 ) -> Plan:
-    """`others` are observations by their name in `KINDS`."""
+    """`others` are observations by their name in `KINDS`. `pass_over` picks files of the run's own output."""
     labels = {LEVEL1: "Level 1"} | {name: kind.label for name, kind in KINDS.items()}
-    named = {kind: _expanded(sources, labels[kind]) for kind, sources in ({LEVEL1: level1} | others).items()}
+    named = {
+        kind: _expanded(sources, labels[kind], pass_over)
+        for kind, sources in ({LEVEL1: level1} | others).items()
+    }
     given = {kind: sources for kind, sources in named.items() if sources}
     if not given:
         *first, last = labels.values()
         raise InputError(f"there is nothing to assimilate; name {', '.join(first)} or {last} files")
-    background_sources = _expanded(background, "background")
+    background_sources = _expanded(background, "background", pass_over)
     winds = open_background(background_sources, settings)
     if settings.slots == 1 and settings.cycle_minutes > SLOT_MINUTES:
         logger.warning(
@@ -96,7 +105,7 @@ def plan_run(
     fed = [source for feed in feeds.values() for source in feed.archive.sources]
     return Plan(
         *(settings, archive, winds, feeds, grid, starts),
-        datasets=any(map(is_dataset, sources + background_sources)),
+        datasets=any(not isinstance(each, Path) or is_copy(each) for each in sources + background_sources),
         simulated=bool(archive and archive.simulated) or any(map(_says_simulated, fed)),
         unusable=tuple(path for path in paths_among(sources) if path not in usable),
         problems=tuple(problems),
@@ -123,11 +132,14 @@ def analysis_grid(winds: WindSource, settings: Settings, *, polar: bool = False)
     return Grid.within(*shared, settings.grid_step)
 
 
-def _expanded(sources: Sources | None, label: str) -> list[Source]:
+def _expanded(sources: Sources | None, label: str, pass_over: PassOver | None = None) -> list[Source]:
     """With absolute paths, which mean the same to a worker that runs elsewhere."""
     if sources is None or (isinstance(sources, list | tuple) and not sources):
         return []
-    return [each.absolute() if isinstance(each, Path) else each for each in expand_sources(sources, label)]
+    return [
+        each.absolute() if isinstance(each, Path) else each
+        for each in expand_sources(sources, label, pass_over)
+    ]
 
 
 def _open_observations(
@@ -181,7 +193,9 @@ def _cycles(spans: np.ndarray, winds: WindSource, settings: Settings) -> np.ndar
     )
     wanted = observed | near | bool(settings.start and settings.end)
     starts, observed = starts[wanted], observed[wanted]
-    covered = np.array([winds.covers(start + length // 2) for start in starts], bool)
+    covered = np.array([winds.lists(start + length // 2) for start in starts], bool)
+    # Fields are read only for cycles that are left out, rather than fail, where they are empty.
+    covered[~observed] = [winds.covers(start + length // 2) for start in starts[~observed]]
     if not observed.any():
         problem = f"the observations span {seen}, outside the period asked for"
         if not covered.any():

@@ -17,6 +17,7 @@ from ..assimilation.tracks import MAX_FOLLOWED
 from ..core.times import stamp
 from ..formats.files.fingerprints import UNKNOWN, Fingerprints, array_checksum
 from ..formats.files.inputs import Source, paths_among, source_name
+from ..formats.level1.names import COLUMNS, MAPS
 from ..physics.grid import Grid
 from .configuration import files_by_setting
 from .operator_record import operator_attributes
@@ -33,7 +34,10 @@ class Provenance:
 
     def __init__(self, plan: Plan, method: Method, fingerprints: Fingerprints) -> None:
         self.plan, self.fingerprints = plan, fingerprints
-        self._waves = plan.winds.waves if waves_for(method.operator, plan.winds, plan.settings) else None
+        self.waves_wanted = waves_for(method.operator, plan.winds, plan.settings) is not None
+        self._waves = plan.winds.waves if self.waves_wanted else None
+        for series in filter(None, (plan.winds, self._waves)):
+            series.logs_empty = False  # Each cycle records them, for the summary.
         self.method: dict[str, Any] = {
             "version": METHOD_VERSION[plan.settings.preset],
             "operator": operator_attributes(method.operator),
@@ -44,6 +48,8 @@ class Provenance:
         """The files that any cycle of the plan can touch."""
         self.given_names = {path.name for path in (*plan.paths, *self.paths)}
         fingerprints.read_ahead(self.paths)
+        if plan.datasets:  # Now, so that the manifest can say which files they were opened from.
+            self.observations(*[(plan.starts[0], plan.starts[-1] + plan.length)] * 2)
 
     def of(self, cycle: CycleResult) -> dict[str, Any]:
         """The record `made_from`, as JSON can hold it."""
@@ -55,7 +61,7 @@ class Provenance:
             "observations": self.observations(own, cycle.reach),
             "background": {
                 stamp(time): {
-                    "fields": self.background_fields(time),
+                    "fields": UNKNOWN if self._has_empty_fields(time) else self.background_fields(time),
                     "values": self._with_waves(time, values),
                 }
                 for time, values in sorted(cycle.background_checksums.items())
@@ -65,10 +71,20 @@ class Provenance:
     def observations(self, own: Interval, reach: Interval) -> dict[str, Named]:
         """By kind. Only DDMs are followed beyond the cycle's own times."""
         found = {
-            kind: [[short_name(source), self.fingerprints.of(source)] for source in sources]
+            kind: [[short_name(source), self._fingerprint(source, kind)] for source in sources]
             for kind, sources in self.sources(own, reach).items()
         }
         return {kind: sorted(inputs) for kind, inputs in found.items() if inputs}
+
+    def _fingerprint(self, source: Source, kind: str) -> str:
+        if kind != LEVEL1 or isinstance(source, Path):
+            return self.fingerprints.of(source)
+        maps = [name for name in MAPS if name in source.variables][:1]  # The other cubes are never read.
+        return self.fingerprints.of(source, [*COLUMNS, *maps, *map(str, source.dims)])
+
+    def _has_empty_fields(self, time: np.datetime64) -> bool:
+        """Others then serve than those that the index names."""
+        return any(series.empty_around(time) for series in (self.plan.winds, self._waves) if series)
 
     def sources(self, own: Interval, reach: Interval) -> dict[str, list[Source]]:
         return {

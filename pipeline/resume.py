@@ -15,6 +15,7 @@ from ..formats.products.run_folder import MANIFEST, analysis_path, centre_of, cy
 from ..formats.products.stored_cycle import StoredCycle
 from . import release_0_1
 from .cycle_output import Figures
+from .input_use import USE
 from .provenance import Named, Provenance, short_name
 from .same_method import method_difference
 
@@ -26,6 +27,16 @@ class Resumption:
     kept: list[Figures] = field(default_factory=list)  # of the cycles on disk that stay, in any period
     orphaned: list[str] = field(default_factory=list)  # the centres of those whose inputs are gone
     problems: list[str] = field(default_factory=list)
+    held_back: dict[str, str] = field(default_factory=dict)  # by centre: why a kept cycle was due again
+    use: list[dict[str, Any]] = field(default_factory=list)  # the records of the plan's cycles that stay
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"{len(self.held_back)} cycles, first at {centre}, were kept though {reason}, since they would "
+            "lose the observations of deleted files; put those back to have them made again"
+            for centre, reason in list(self.held_back.items())[:1]
+        ]
 
 
 def plan_resumption(folder: Path, provenance: Provenance, released: Mapping[str, str]) -> Resumption:
@@ -50,11 +61,17 @@ def plan_resumption(folder: Path, provenance: Provenance, released: Mapping[str,
         elif cycle and _is_orphaned(cycle, provenance):
             result.orphaned.append(centre)
         elif cycle:
-            reason = next(_changes(cycle, provenance), "")
+            deleted = _deleted_inputs(cycle, provenance)
+            reason = next(_changes(cycle, provenance, deleted), "")
+            if reason and (deleted or _has_lost_its_background(cycle, provenance)):
+                if _record(cycle)["grid"] != provenance.grid:
+                    raise _refusal(folder, "cycles on another grid, whose inputs have been deleted")
+                result.held_back[centre], reason = reason, ""
         if reason:
             result.redone.setdefault(reason, []).append(centre)
         if cycle and not reason:
             result.kept.append(cycle.figures)
+            result.use += filter(None, [_record(cycle).get(USE)])
         else:
             result.starts.append(start)
     result.kept += [cycle.figures for cycle in stored.values() if _has_tracks(cycle)]
@@ -122,14 +139,38 @@ def _is_orphaned(cycle: StoredCycle, provenance: Provenance) -> bool:
     return bool(had_any) and not any(provenance.sources(cycle.period, cycle.period).values())
 
 
-def _changes(cycle: StoredCycle, provenance: Provenance) -> Iterator[str]:
+def _deleted_inputs(cycle: StoredCycle, provenance: Provenance) -> set[str]:
+    """The names of its observation files that are gone, and have no copy or successor among the inputs."""
+    record = _record(cycle)
+    start, end = np.array(record["reach"], "datetime64[ns]")
+    now = {
+        part
+        for named in provenance.observations(cycle.period, (start, end)).values()
+        for each in named
+        for part in each
+    }
+    return {
+        name
+        for named in record["observations"].values()
+        for name, content in named
+        if now.isdisjoint((name, content)) and provenance.fingerprints.is_deleted(content)
+    }
+
+
+def _has_lost_its_background(cycle: StoredCycle, provenance: Provenance) -> bool:
+    """Whether files were deleted, and a time that had a background has none now."""
+    had = (np.datetime64(time, "ns") for time, each in _record(cycle)["background"].items() if each["values"])
+    return not all(map(provenance.plan.winds.lists, had)) and provenance.fingerprints.any_deleted()
+
+
+def _changes(cycle: StoredCycle, provenance: Provenance, deleted: set[str]) -> Iterator[str]:
     """The reasons to make a cycle again, those that are cheap to find first."""
     record, settings = _record(cycle), provenance.plan.settings
     if cycle.figures["problems"]:
         yield "it had problems"
     start, end = np.array(record["reach"], "datetime64[ns]")
     now = provenance.observations(cycle.period, (start, end))
-    unusable = set(map(short_name, provenance.plan.unusable))
+    unusable = {*map(short_name, provenance.plan.unusable), *deleted}
     for kind in now | record["observations"]:
         yield from _input_changes(record["observations"].get(kind, []), now.get(kind, []), unusable)
     if record["grid"] != provenance.grid:

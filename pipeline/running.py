@@ -6,13 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ..assimilation.method import Method
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
+from ..core.paths import user_path
 from ..core.progress import Progress
 from ..formats.files.fingerprints import Fingerprints
 from ..formats.files.inputs import PathLike, Sources
@@ -22,11 +23,17 @@ from . import release_0_1
 from .configuration import make_method
 from .cycle_output import Figures
 from .execution import Job, Report, run_here
+from .input_use import USE, use_warnings
 from .plan import Plan, plan_run
 from .provenance import Provenance
 from .resume import Resumption, plan_resumption
 from .summary import assimilated, summarise
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
+Scheduler: TypeAlias = "str | Client | Cluster"
 Workforce = Callable[[Job, Method, Sequence[np.datetime64], Report], None]
 
 logger = logging.getLogger(__name__)
@@ -40,7 +47,7 @@ def run_cycles(
     settings: Settings,
     *,
     workers: int,
-    scheduler: str | None,
+    scheduler: "Scheduler | None",
     overwrite: bool,
     progress: Progress,
 ) -> Run:
@@ -48,24 +55,32 @@ def run_cycles(
     began = time.perf_counter()
     if workers < 1 or (scheduler and workers > 1):
         raise InputError("give either --workers, as 1 or more, or --scheduler")
-    plan = plan_run(level1, background, settings, **others)
+    own = None if output is None else partial(run_folder.is_cycle_file_in, user_path(output))
+    plan = plan_run(level1, background, settings, own, **others)
     if plan.datasets and (scheduler or workers > 1):
         raise InputError(
-            "workers read their own input, so it cannot be a Dataset; give paths, or use one worker"
+            "workers read their own input, so it cannot be a Dataset or an open remote file; give paths, or "
+            "use one worker"
         )
     # All that can be wrong with the settings or the cluster shows before an earlier run's files are touched.
     method = make_method(settings, plan.grid)
     scratch = run_folder.TemporaryFolder() if output is None else None
-    folder = scratch.path if scratch else Path(output or ".").expanduser().absolute()
+    folder = scratch.path if scratch else user_path(output or ".").absolute()
     with ExitStack() as stack:
         work = _workforce(stack, workers, scheduler)
-        stack.enter_context(run_folder.locked(folder))
+        require_held = stack.enter_context(run_folder.locked(folder))
         job, resumption = _prepare(folder, plan, method, overwrite=overwrite, temporary=bool(scratch))
         cycles: list[Figures] = []
-        report = _reporter(progress, cycles, len(plan.starts) - len(resumption.starts), len(plan.starts))
+        report = _reporter(
+            progress, require_held, cycles, len(plan.starts) - len(resumption.starts), len(plan.starts)
+        )
         if resumption.starts:
             work(job, method, resumption.starts, report)
         summary = summarise(cycles, resumption, list(plan.problems), time.perf_counter() - began)
+        use = [*resumption.use, *(figures[USE] for figures in cycles if USE in figures)]
+        summary["warnings"] += resumption.warnings + use_warnings(
+            plan, use, waves_wanted=job.provenance.waves_wanted
+        )
         run_folder.write_record(folder / run_folder.SUMMARY, "summary", summary)
     for problem in summary["problems"]:
         logger.error("%s", problem)
@@ -74,15 +89,16 @@ def run_cycles(
     return Run(folder, scratch)
 
 
-def _workforce(stack: ExitStack, workers: int, scheduler: str | None) -> Workforce:
+def _workforce(stack: ExitStack, workers: int, scheduler: "Scheduler | None") -> Workforce:
     if scheduler:
         from .cluster import connect, run_on_cluster
 
         client = stack.enter_context(connect(scheduler))
         return lambda job, _, starts, report: run_on_cluster(client, job, starts, report)
     if workers > 1:
-        from .workers import run_on_workers
+        from .workers import require_startable, run_on_workers
 
+        require_startable()
         return partial(run_on_workers, workers)
     return run_here
 
@@ -116,12 +132,15 @@ def _prepare(
     return Job(plan, provenance, folder), resumption
 
 
-def _reporter(progress: Progress, cycles: list[Figures], kept: int, total: int) -> Report:
+def _reporter(
+    progress: Progress, require_held: Callable[[], None], cycles: list[Figures], kept: int, total: int
+) -> Report:
     """Collects each cycle's figures in `cycles`."""
     began, count = time.perf_counter(), 0
 
     def report(figures: Figures) -> None:
         nonlocal count
+        require_held()
         cycles.append(figures)
         count += assimilated(figures)
         progress(kept + len(cycles), total, f"{count / (time.perf_counter() - began):,.0f} DDMs/s")

@@ -13,6 +13,7 @@ from ..formats.level1.archive import no_records
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.observations import Records
 from .configuration import make_method
+from .input_use import InputUse
 from .plan import Plan
 from .windows import Level1Walk, waves_for
 
@@ -41,10 +42,12 @@ class CycleStream:
     def __init__(self, plan: Plan, method: Method | None = None) -> None:
         self.plan = plan.by_slot()
         self.method = method or make_method(plan.settings, plan.grid)
-        waves = waves_for(self.method.operator, plan.winds, plan.settings)
+        self._waves = waves = waves_for(self.method.operator, plan.winds, plan.settings)
         self._walk = (
             Level1Walk(plan.archive, plan.settings, waves=waves, whole=True) if plan.archive else None
         )
+        self.use = InputUse()
+        """What has served since this was last replaced."""
         self._ahead: dict[np.datetime64, tuple[np.ndarray, Screened, np.ndarray]] = {}
         self._parts: dict[np.datetime64, Tracks] = {}
         self._checksums: dict[np.datetime64, str | None] = {}  # None where the background has no wind
@@ -70,6 +73,9 @@ class CycleStream:
         reach = min(windows), max(windows) + length
         checksums = {time + length // 2: self._checksums[time] for time in windows & self._checksums.keys()}
         problems = archive.problems_between(*reach) if archive else []
+        self.use.waves.add(screened.records.geometry.wave_height[screened.accepted])
+        for series in filter(None, (self.plan.winds, self._waves and self._waves.waves)):
+            self.use.empty += series.empty_around(start + length // 2)
         return Cycle(
             start, start + length // 2, background, screened, track, tracks, reach, checksums, problems
         )
@@ -78,11 +84,11 @@ class CycleStream:
         """Another `method` may differ in its weights, error models and solver, but not in QC or bins."""
         method = method or self.method
         window = cycle.start, cycle.start + self.plan.length, self.plan.grid, cycle.background
-        terms = [
-            term
-            for section, feed in self.plan.feeds.items()
-            for term in feed.terms(*window, getattr(method.settings, section, None))
-        ]
+        terms = []
+        for kind, feed in self.plan.feeds.items():
+            own = feed.terms(*window, getattr(method.settings, kind, None))
+            self.use.observations[kind] += sum(term.count for term in own)
+            terms += own
         return analyse(method, cycle.background, cycle.screened, cycle.track, cycle.tracks.scale, terms)
 
     def take_feed_problems(self) -> list[str]:

@@ -14,13 +14,16 @@ import numpy as np
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.regions import in_region
+from ..core.times import stamp
 from ..formats.level1.archive import Level1Archive
+from ..formats.winds.footprint import in_words
 from ..formats.winds.source import WindSource
 from ..physics.observations import Records
 from ..physics.protocol import DdmOperator
 
 _EPOCH = np.datetime64(0, "ns")
 _TICK = np.timedelta64(1, "ns")
+_MOST_WITHOUT_WAVES = 0.1  # of the DDMs; wave models leave out some coasts and inland seas
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +43,27 @@ class Window:
         times = np.sort(self.records.time)
         others = times[[len(times) // 2, 0, -1]] if len(times) else ()
         return next(filter(winds.covers, (self.centre, *others)), None)
+
+
+@dataclass
+class WaveTally:
+    """How many DDMs needed a wave height, and how many had none."""
+
+    ddms: int = 0
+    without: int = 0
+
+    def add(self, wave_height: np.ndarray) -> None:
+        self.ddms += len(wave_height)
+        self.without += int(np.isnan(wave_height).sum())
+
+    def warnings(self, source: WindSource) -> list[str]:
+        if self.without <= _MOST_WITHOUT_WAVES * self.ddms:
+            return []
+        cause = "the background holds none; add a file with swh"
+        if waves := source.waves:
+            first, last = map(stamp, waves.times[[0, -1]])
+            cause = f"those given cover {first} to {last} and {in_words(waves.bounds)}"
+        return [f"{self.without / self.ddms:.0%} of the {self.ddms:,} DDMs have no wave height: {cause}"]
 
 
 class Level1Walk:
@@ -71,8 +95,14 @@ class Level1Walk:
         return len(self.starts)
 
     def __iter__(self) -> Iterator[Window]:
+        tally = WaveTally()
         with self.archive:
-            yield from map(self.window, self.starts)
+            for window in map(self.window, self.starts):
+                if self._waves:
+                    tally.add(window.records.geometry.wave_height[~window.records.poor_quality])
+                yield window
+        for warning in tally.warnings(self._waves) if self._waves else ():
+            logger.warning("%s", warning)
 
     def window(self, start: np.datetime64) -> Window:
         """Any one window, for callers that skip some or go in another order. They close the archive."""

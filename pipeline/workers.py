@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..assimilation.method import Method
+from ..core.exceptions import InputError
 from ..core.memory import keep_freed_memory
 from .execution import Job, Report
 from .stream import CycleStream
@@ -28,6 +29,14 @@ _FORKS = sys.platform == "linux"
 _ATTEMPTS = 2  # at a cycle whose worker dies
 _EXIT_SECONDS = 5
 _SET_PARENT_DEATH_SIGNAL = 1  # an option of Linux's prctl
+
+
+def require_startable() -> None:
+    if multiprocessing.current_process().daemon:
+        raise InputError(
+            "workers cannot be started from within a multiprocessing.Pool or a Dask worker; use workers=1 "
+            "there, or concurrent.futures.ProcessPoolExecutor in the place of the Pool"
+        )
 
 
 def run_on_workers(

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...core.exceptions import InputError
+from ...core.paths import user_path
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -14,7 +15,7 @@ PARTIAL_SUFFIX = ".partial"
 @contextmanager
 def atomic_output(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path beside `path`, which replaces it only if the block succeeds."""
-    path = Path(path)
+    path = user_path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file to write")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -30,8 +31,10 @@ def atomic_output(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def refuse_overwriting(output: str | os.PathLike[str], inputs: Iterable[object]) -> None:
     """Raise if `output` is one of the input paths."""
-    if Path(output).exists() and any(
-        isinstance(item, str | Path) and Path(item).exists() and Path(item).samefile(output)
+    if user_path(output).exists() and any(
+        isinstance(item, str | Path)
+        and user_path(item).exists()
+        and user_path(item).samefile(user_path(output))
         for item in inputs
     ):
         raise InputError(f"{output} is also an input, and inputs are never written to; choose another output")

@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from ...core.jit import kernel
+from .locks import open_hdf5
 
 Index = tuple[int | slice, ...]
 
@@ -31,7 +32,7 @@ class RawChunks:
         self._group = group.rstrip("/")
         self._variables: dict[str, _Deflated | None] = {}
         try:
-            self._file = h5py.File(path, "r", rdcc_nbytes=0)
+            self._file = open_hdf5(path, "r", rdcc_nbytes=0)
         except _FAILURES:
             self._file = None
 

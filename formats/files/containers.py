@@ -17,8 +17,10 @@ from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple
 import netCDF4
 
 from ...core.exceptions import InputError
+from ...core.paths import user_path
 from . import netcdf3
-from .inputs import PathLike, is_side_file, is_zarr_store
+from .inputs import PathLike, is_dead_link, is_side_file, is_zarr_store
+from .locks import lock_state
 from .sharing import NETCDF_LOCK as NETCDF_LOCK
 from .sharing import open_unshared
 
@@ -51,7 +53,7 @@ class Member(NamedTuple):
 
 def sniff(path: PathLike, label: str | None = None) -> Kind:
     """The kind of a file, whatever its name says. Messages call it `label`, or by its path."""
-    path, label = Path(path), label or str(path)
+    path, label = user_path(path), label or str(path)
     if is_zarr_store(path):
         return "zarr"
     head = _head(path, label)
@@ -70,6 +72,8 @@ def sniff(path: PathLike, label: str | None = None) -> Kind:
 
 
 def _head(path: Path, label: str) -> bytes:
+    if is_dead_link(path):
+        raise InputError(f"{label} is a link to {path.readlink()}, which does not exist; mend or delete it")
     if not path.exists():
         raise InputError(f"{label} does not exist; check the path")
     if not path.is_file():
@@ -78,7 +82,7 @@ def _head(path: Path, label: str) -> bytes:
         with path.open("rb") as file:
             return file.read(_HEAD_BYTES)
     except OSError as error:
-        raise InputError(f"{label} cannot be read ({error.strerror}); check its permissions") from None
+        raise unreadable(label, error) from None
 
 
 def _why_unknown(head: bytes) -> str:
@@ -97,7 +101,7 @@ def unpacked(path: PathLike) -> Iterator[list[Member]]:
 
     The last few archives stay unpacked for the next reader; all are removed by the time Python exits.
     """
-    path = Path(path)
+    path = user_path(path)
     kind = sniff(path)
     if kind not in ("zip", "gzip"):
         yield [Member(path, kind, str(path))]
@@ -212,11 +216,12 @@ def open_member(member: Member) -> netCDF4.Dataset:
     classic = _head(member.path, member.label).startswith(_NETCDF3)
     if classic and not netcdf3.is_complete(member.path):
         raise damaged(member.label, "shorter than its header says")
+    path = member.path.absolute()
     try:
         with NETCDF_LOCK:
-            return (netCDF4.Dataset if classic else open_unshared)(member.path.absolute())
+            return netCDF4.Dataset(path) if classic else open_unshared(path, member.label)
     except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
-        raise damaged(member.label, getattr(error, "strerror", None) or error) from None
+        raise unreadable(member.label, error) from None
 
 
 @contextmanager
@@ -240,7 +245,7 @@ def _explained(label: str) -> Iterator[None]:
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
-        raise damaged(label, error) from None
+        raise unreadable(label, error) from None
 
 
 def groups_of(file: netCDF4.Dataset) -> list[netCDF4.Dataset]:
@@ -267,7 +272,7 @@ def load_dataset(path: PathLike, **decoding: Any) -> "xr.Dataset":
     """`xarray.load_dataset`, safe beside other threads and other handles on the file."""
     with reading_netcdf(path) as file:
         dataset = as_dataset(file, **decoding).load()
-    dataset.encoding["source"] = str(Path(path).absolute())
+    dataset.encoding["source"] = str(user_path(path).absolute())
     return dataset
 
 
@@ -275,10 +280,36 @@ def open_dataset(path: PathLike, **decoding: Any) -> "xr.Dataset":
     """`xarray.open_dataset` for a result that the user keeps: values are read when they are needed."""
     import xarray as xr
 
+    path = user_path(path)
     with NETCDF_LOCK:
+        if lock_state(path) == "unsupported":
+            return xr.open_dataset(xr.backends.NetCDF4DataStore(open_netcdf(path)), **decoding)
         return xr.open_dataset(path, engine="netcdf4", **decoding)
 
 
+def unreadable(label: str, error: BaseException, *, on_disk: bool = True) -> InputError:
+    """The error for a read that failed. Only a file whose bytes were delivered can be called damaged.
+
+    on_disk: False for a Dataset, whose values may come from anywhere.
+    """
+    cause = " ".join(str(getattr(error, "strerror", None) or error).split())
+    # netCDF gives its own errors negative numbers, and passes on those of the system.
+    if isinstance(error, OSError) and (error.errno or 0) > 0:
+        remedy = "check its permissions" if isinstance(error, PermissionError) else "try again"
+        return InputError(f"{label} cannot be read ({cause}); {remedy}")
+    if "undefined filter" in cause:
+        return InputError(
+            f"{label} is compressed by a filter that netCDF lacks here; install its plugin and set "
+            "HDF5_PLUGIN_PATH, or save the file with zlib"
+        )
+    if on_disk:
+        return damaged(label, cause)
+    return InputError(
+        f"{label} cannot be read ({type(error).__name__}: {cause}); check that what it was opened from is "
+        "whole and still within reach"
+    )
+
+
 def damaged(label: str, cause: object) -> InputError:
-    """The error for a file that its library cannot read."""
+    """The error for a file whose bytes make no sense to its library."""
     return InputError(f"{label} is truncated or damaged ({' '.join(str(cause).split())}); download it again")

@@ -1,16 +1,18 @@
-"""Turning the files, folders, globs and Datasets that users name into a list of inputs."""
+"""Turning the files, folders, globs, Datasets and open files that users name into a list of inputs."""
 
 import glob
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
 
 import numpy as np
 
 from ...core.exceptions import InputError
+from ...core.paths import user_path
 from .atomic import PARTIAL_SUFFIX
+from .open_files import is_open_file, source_of
 from .sharing import NETCDF_LOCK
 
 if TYPE_CHECKING:
@@ -22,7 +24,8 @@ Inputs = PathLike | Iterable[PathLike]
 Source: TypeAlias = Union[Path, "xr.Dataset"]
 """One file, Zarr store or Dataset."""
 Sources: TypeAlias = Union[PathLike, "xr.Dataset", Iterable[Union[PathLike, "xr.Dataset"]]]
-"""What a user may give wherever data are read: files, folders, globs and Datasets, alone or in any mix."""
+"""What a user may give wherever data are read: files, folders, globs, Datasets and open files, in any mix."""
+PassOver = Callable[[Path], bool]
 
 _SIDE_SUFFIXES = frozenset(
     {".idx", ".index", ".inv", ".dmrpp"}  # indexes
@@ -35,27 +38,35 @@ _SIDE_NAMES = frozenset({"readme", "license", "md5sums", "sha256sums", "thumbs.d
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
-def expand_sources(items: Sources | None, what: str = "usable") -> list[Source]:
+def expand_sources(
+    items: Sources | None, what: str = "usable", pass_over: PassOver | None = None
+) -> list[Source]:
     """The files, as `expand_inputs` finds them, and then the Datasets in their order, each once.
 
-    A DataTree gives the Datasets of its nodes. `what` names the input in messages, like "Level 1".
+    A DataTree gives the Datasets of its nodes, and an open file a path or Datasets. `what` names the input in
+    messages, like "Level 1".
     """
     several = isinstance(items, Iterable) and not isinstance(items, str | bytes) and not _is_single(items)
     given: Any = items if several else [] if items is None else [items]
     paths: list[PathLike] = []
-    datasets: dict[int, xr.Dataset] = {}
-    for item in given:
+    datasets: list[xr.Dataset] = []
+    # By identity, so that what is given twice counts once.
+    for item in {id(item): item for item in given}.values():
+        if is_open_file(item) and not hasattr(item, "dims"):
+            item = source_of(item, lasting=isinstance(given, Iterator))
         if isinstance(item, str | os.PathLike):
             paths.append(item)
         elif is_dataset(item):
-            datasets[id(item)] = item
-        elif hasattr(item, "subtree") and (nodes := [node for node in item.subtree if node.data_vars]):
-            datasets |= {id(node): _node_dataset(node) for node in nodes}
+            datasets.append(item)
+        elif hasattr(item, "subtree"):
+            datasets += map(_node_dataset, [node for node in item.subtree if node.data_vars] or [item])
         else:
-            raise InputError(f"a {type(item).__name__} is not {what} input; give paths or xarray Datasets")
+            raise InputError(
+                f"a {type(item).__name__} is not {what} input; give paths, xarray Datasets or open files"
+            )
     if not paths and not datasets:
         raise InputError(f"no {what} input was given; name at least one file, folder or quoted glob")
-    return [*(expand_inputs(paths) if paths else ()), *datasets.values()]
+    return [*(expand_inputs(paths, pass_over) if paths else ()), *datasets]
 
 
 def _is_single(item: object) -> bool:
@@ -88,30 +99,51 @@ def paths_among(sources: Iterable[Source]) -> list[Path]:
 def values_of(variable: "xr.Variable | xr.DataArray") -> np.ndarray:
     """The values of a user's variable, which may have to be read from a netCDF file.
 
-    Dask computes in this thread, since its own threads would wait for the lock that this one holds.
+    Dask computes in this thread, since its own threads would wait for the lock that this one holds. Only
+    what was persisted on a cluster has to be computed there.
     """
+    if client := _holding_client(variable):
+        with NETCDF_LOCK.lent():
+            return np.asarray(variable.compute(scheduler=client).values)
     with NETCDF_LOCK:
         return np.asarray((variable.compute(scheduler="synchronous") if variable.chunks else variable).values)
 
 
-def expand_inputs(items: Inputs) -> list[Path]:
+def _holding_client(variable: "xr.Variable | xr.DataArray") -> Any:
+    if not variable.chunks or "distributed" not in sys.modules:
+        return None
+    from distributed import futures_of
+
+    # Persisted chunks are the roots of a graph, so its other layers need not be built to look for them.
+    graph = variable.data.__dask_graph__()
+    roots = [layer for name, layer in graph.layers.items() if not graph.dependencies[name]]
+    futures = futures_of([next(iter(layer.values()), None) for layer in roots])
+    return futures[0].client if futures else None
+
+
+def expand_inputs(items: Inputs, pass_over: PassOver | None = None) -> list[Path]:
     """The files behind one or many files, folders and globs, sorted, each once.
 
     Folders are searched at any depth. Folders and globs pass over hidden files and side files such as
-    indexes and checksums; a file named outright is always kept. A Zarr store is one input.
+    indexes and checksums, and over those that `pass_over` picks if they hold others. A file named outright is
+    always kept, and so is a dead link, for its reader to report. A Zarr store is one input.
     """
     named = [items] if isinstance(items, str | os.PathLike) else list(items)
     if not named:
         raise InputError("no input was given; name at least one file, folder or quoted glob")
-    found = sorted(path for item in named for path in _expand(os.fspath(item)))
-    first_name: dict[Path, Path] = {}
+    found = sorted(path for item in named for path in _expand(os.fspath(item), pass_over))
+    first_name: dict[str, Path] = {}
     for path in found:
-        first_name.setdefault(path.resolve(), path)
+        first_name.setdefault(os.path.realpath(path), path)  # `resolve` raises for a loop of links.
     return list(first_name.values())
 
 
 def is_zarr_store(path: Path) -> bool:
     return path.is_dir() and any((path / marker).is_file() for marker in _ZARR_MARKERS)
+
+
+def is_dead_link(path: Path) -> bool:
+    return path.is_symlink() and not path.exists()
 
 
 def is_side_file(path: Path) -> bool:
@@ -120,16 +152,16 @@ def is_side_file(path: Path) -> bool:
     return name.startswith(".") or name in _SIDE_NAMES or path.suffix.lower() in _SIDE_SUFFIXES
 
 
-def _expand(item: str) -> list[Path]:
+def _expand(item: str, pass_over: PassOver | None) -> list[Path]:
     if not item.strip():
         raise InputError("an input has an empty name; name a file, folder or quoted glob")
     if "://" in item:
-        raise InputError(f"{item} is an address, and only local files are read; download it first")
-    pattern = os.path.expanduser(item)  # noqa: PTH111 - Path.expanduser raises for an unknown user
-    path = Path(pattern)
+        raise InputError(f"{item} is an address, and only local or open files are read; download it first")
+    path = user_path(item)
+    pattern = str(path)
     if path.is_dir():
         found, problem = list(_data_under(path, set())), "holds no data files; check the folder"
-    elif path.exists():
+    elif os.path.lexists(path):
         return [path]
     elif glob.escape(pattern) != pattern:
         found, problem = _matching(pattern), "matches no data files; check the pattern"
@@ -137,7 +169,7 @@ def _expand(item: str) -> list[Path]:
         found, problem = [], "does not exist; check the path"
     if not found:
         raise InputError(f"{item} {problem}")
-    return found
+    return [path for path in found if not (pass_over and pass_over(path))] or found
 
 
 def _matching(pattern: str) -> list[Path]:

@@ -5,10 +5,14 @@ import mmap
 import os
 import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import netCDF4
+
+from ...core.exceptions import InputError
+from .locks import lock_state
 
 _LONGEST_READ = 10.0  # s
 
@@ -39,6 +43,18 @@ class _NetcdfLock:
     def locked(self) -> bool:
         """Whether another thread holds it."""
         return not (self.acquire(blocking=False) and self.release())
+
+    @contextlib.contextmanager
+    def lent(self) -> Iterator[None]:
+        """Let other threads have it while this one waits for them, however often this one has taken it."""
+        depth = 0
+        while self.release():
+            depth += 1
+        try:
+            yield
+        finally:
+            for _ in range(depth):
+                self.acquire()
 
     def __enter__(self) -> None:
         self.acquire()
@@ -82,14 +98,18 @@ def _share_with_xarray() -> None:
                 replaced.release()
 
 
-def open_unshared(path: Path) -> netCDF4.Dataset:
+def open_unshared(path: Path, label: str) -> netCDF4.Dataset:
     """Open an HDF5-based file to read, apart from any other handle that this process has on it.
 
     HDF5 shares its state between the handles on a file. If the file has a string variable, closing one handle
-    leaves the others with a dangling pointer, and a later open crashes. A memory map counts as another file.
+    leaves the others with a dangling pointer, and a later open crashes. A memory map counts as another file,
+    and needs no lock.
     """
     if not _may_be_open(path):
-        return netCDF4.Dataset(path)
+        if (state := lock_state(path)) == "held":
+            raise InputError(f"{label} is open for writing in another program; close it there, and try again")
+        if state == "free":
+            return netCDF4.Dataset(path)
     with path.open("rb") as file:
         image = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     return netCDF4.Dataset(path, memory=image)

@@ -166,7 +166,7 @@ class Level1Archive(ForgivingArchive):
     def _guard(self, source: int, start: np.datetime64, end: np.datetime64) -> Iterator[None]:
         """Damage costs only the part that cannot be read, so the result is the same wherever a walk began."""
         try:
-            with reading(self.names[source]):
+            with reading(self.names[source], self.granules[source].origin):
                 yield
         except InputError as error:
             self._failed.add(source)

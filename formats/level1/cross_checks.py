@@ -1,6 +1,6 @@
 """What a source says twice must agree. Joining files keeps one file's scalars and attributes for all.
 
-Each check lets a few stray values pass, since those cost only their own DDMs in quality control.
+A receiver's bad moments are few, and cost only their own DDMs. What disagrees for longer is such a join.
 """
 
 import re
@@ -11,16 +11,15 @@ from ...core.exceptions import InputError
 from ...core.times import stamp
 from ...physics import geodesy
 from .names import ATTITUDE, GPS_TIME, MAPS, SPECULAR_BIN, UTC_TIME, geodetic_names, vector_names
-from .timestamps import SECOND, read_gps_times
+from .orbits import SAME_PLACE, Orbit
+from .timestamps import LAUNCH, SECOND, read_gps_times
 from .variables import CHUNK_SAMPLES, Variables
 
-SAME_PLACE = 50e3  # m; beyond any error of a position, and within the distance between two spacecraft
 _ORBIT_RADII = (6.5e6, 8e6)  # m
-_RECEIVER_SPEED, _TRANSMITTER_SPEED = 8e3, 4e3  # m/s, at most
+_TRANSMITTER_SPEED = 4e3  # m/s, at most
 _CLOCK_TOLERANCE = 30 * SECOND  # more than the leap seconds
-_SHORTEST_STEP = 0.45  # s between the samples of one receiver
-_STRAY_SHARE = 1e-3
-_LASTING = 3  # steps either side of a jump that show it to be no glitch
+_MOST_STRAY = 0.3  # of a spacecraft's samples
+_MOST_CLASHES = 0.01  # of the pairs of values for one time
 
 # Units that a variable may have been converted to, and the mission's.
 _OTHER_UNITS = {
@@ -84,22 +83,24 @@ def _is_averaged_index(variables: Variables, name: str) -> bool:
     return bool((np.abs(values - np.rint(values)) > 0.01).any())
 
 
-def check_clocks(variables: Variables, times: np.ndarray) -> None:
-    """InputError if UTC and GPS time disagree."""
+def clock_strays(variables: Variables, times: np.ndarray) -> np.ndarray:
+    """For each sample, whether UTC and GPS time disagree. InputError if that shows a join."""
     if not variables.names.issuperset((UTC_TIME, *GPS_TIME)):
-        return
-    difference = np.abs(read_gps_times(variables) - times)
-    wrong = difference[difference > _CLOCK_TOLERANCE]
-    if len(wrong) > _STRAY_SHARE * len(times):
+        return np.zeros(len(times), bool)
+    gps = read_gps_times(variables)
+    difference = np.abs(gps - times)
+    wrong, unset = difference > _CLOCK_TOLERANCE, gps < LAUNCH  # A receiver without a fix counts from zero.
+    if (shifted := wrong & ~unset).sum() > _MOST_STRAY * (~np.isnat(times)).sum():
         raise InputError(
-            f"{variables.label}: {UTC_TIME} is up to {wrong.max() / SECOND:,.0f} s from the GPS time, as "
-            "when files are joined without decoding their times, by NCO or with decode_times=False; give "
-            f"the separate files, or drop {UTC_TIME} so that the GPS time is used"
+            f"{variables.label}: {UTC_TIME} is up to {difference[shifted].max() / SECOND:,.0f} s from the "
+            "GPS time, as when files are joined without decoding their times, by NCO or with "
+            f"decode_times=False; give the separate files, or drop {UTC_TIME} so that the GPS time is used"
         )
+    return wrong & (gps >= LAUNCH).any()
 
 
-def check_orbits(variables: Variables, times: np.ndarray, spacecraft: np.ndarray) -> None:
-    """InputError unless the positions of each spacecraft lie on one orbit, and all share one clock."""
+def orbit_strays(variables: Variables, times: np.ndarray, spacecraft: np.ndarray) -> np.ndarray:
+    """For each sample, whether it is off its spacecraft's orbit. InputError if that shows a join."""
     if variables.names.issuperset(names := vector_names("sc_pos")):
         position = np.array([variables.per_sample(name) for name in names])
     else:
@@ -111,13 +112,18 @@ def check_orbits(variables: Variables, times: np.ndarray, spacecraft: np.ndarray
             f"{variables.label}: the spacecraft's positions lie on no orbit, so they are not in metres, or "
             "are packed and have lost their scale_factor; download it again with its attributes"
         )
-    numbers = np.flatnonzero(np.bincount(spacecraft)).tolist()
+    numbers, strays = np.flatnonzero(np.bincount(spacecraft)).tolist(), (radius > 0) & ~in_orbit
     for number in numbers:
         rows = np.flatnonzero(in_orbit & ~np.isnat(times) & (spacecraft == number))
         rows = rows[np.argsort(times[rows].view(np.int64), kind="stable")]
-        if (row := _first_break(times[rows], position.take(rows, axis=1))) is not None:
+        orbit = Orbit((times[rows] - times[rows[:1]]) / SECOND, position.take(rows, axis=1))
+        off = orbit.strays()
+        if off.sum() <= _MOST_STRAY * len(rows) and len(orbit.clashes) <= _MOST_CLASHES * len(rows) + 1:
+            strays[rows] = off
+        elif len(orbit.jumps):
             raise InputError(
-                f"{variables.label} puts spacecraft {number} in two places at {stamp(times[rows[row]])}, so "
+                f"{variables.label} puts spacecraft {number} in two places at "
+                f"{stamp(times[rows[orbit.jumps[0]]])}, so "
                 "it joins several spacecraft under one spacecraft_num, or several days under one epoch; give "
                 'the separate files, or join them with decoded times and data_vars="all"'
             )
@@ -126,29 +132,7 @@ def check_orbits(variables: Variables, times: np.ndarray, spacecraft: np.ndarray
             f"{variables.label}: its spacecraft see the same GPS satellite in different places at one time, "
             "as when files are joined without decoding their times; give the separate files"
         )
-
-
-def _first_break(time: np.ndarray, position: np.ndarray) -> int | None:
-    """Where positions (3, n) in the order of time first show two receivers, if they do."""
-
-    def too_far(steps: int) -> np.ndarray:
-        distance = np.sqrt(np.square(position[:, steps:] - position[:, :-steps]).sum(axis=0))
-        return distance > SAME_PLACE + _RECEIVER_SPEED * ((time[steps:] - time[:-steps]) / SECOND)
-
-    jumps = too_far(1)
-    if not jumps.any():
-        return None
-    # Receivers that overlap in time: their samples come too close together, or take turns.
-    clashes = jumps & ((np.diff(time) / SECOND < _SHORTEST_STEP) | np.append(~too_far(2), False))
-    if clashes.sum() > _STRAY_SHARE * len(time) + 1:
-        return int(clashes.argmax())
-    # One that takes over from another. A return to the very same point is a stretch played again instead.
-    for row in np.flatnonzero(jumps).tolist():
-        lasting = jumps[max(row - _LASTING, 0) : row + _LASTING + 1].sum() == 1
-        inside = _LASTING <= row < len(jumps) - _LASTING
-        if lasting and inside and not (position[:, row + 1] == position[:, : row + 1].T).all(axis=1).any():
-            return row + 1
-    return None
+    return strays
 
 
 def _transmitters_disagree(variables: Variables, times: np.ndarray, spacecraft: np.ndarray) -> bool:
@@ -164,4 +148,4 @@ def _transmitters_disagree(variables: Variables, times: np.ndarray, spacecraft: 
     steps = np.diff(table[:, np.lexsort((table[4], table[0]))])
     steps = steps[:, (steps[0] == 0) & (steps[5] != 0)]
     far = np.linalg.norm(steps[1:4], axis=0) > SAME_PLACE + _TRANSMITTER_SPEED * steps[4]
-    return bool(far.sum() > _STRAY_SHARE * len(far))
+    return bool(far.sum() > 5 * _MOST_CLASHES * len(far))

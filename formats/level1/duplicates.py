@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...physics.observations import Records
-from .cross_checks import SAME_PLACE
+from .orbits import SAME_PLACE
 
 # Subsetters re-encode timestamps with errors up to milliseconds; true samples are 0.5 s apart or more.
 SAME_TIME = np.timedelta64(100, "ms")

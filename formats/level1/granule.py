@@ -3,17 +3,18 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...core.exceptions import InputError
-from ..files.containers import NETCDF_LOCK, damaged
+from ...core.times import stamp
+from ..files.containers import NETCDF_LOCK, unreadable
 from ..files.inputs import Source, source_name
 from ..files.simulated import says_simulated
-from .cross_checks import check_clocks, check_orbits, check_values
+from .cross_checks import check_values, clock_strays, orbit_strays
 from .layout import find_layout
 from .names import BIN_SIZES as BIN_SIZES
 from .names import (
@@ -28,25 +29,36 @@ from .names import (
     geodetic_names,
 )
 from .names import vector_names as vector_names
-from .timestamps import read_times, sampling_interval
+from .timestamps import integration_time, read_times
 from .variables import DatasetVariables, FileVariables, Layout, Variables
 
 SPACECRAFT_IDS = (247, 249, 43, 44, 47, 54, 55, 73)
 _PEDESTAL = frozenset({CORRECTED_FLOOR, FLOOR_CORRECTION})
 _CDR_MADE_FROM = {"1.0": "2.1", "1.1": "3.0", "1.2": "3.1"}  # climate data record: science data record
 _END_TO_END_SIMULATOR = 99
+_LONGEST_BAD_MOMENT = np.timedelta64(10, "m")
 
 
 @contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Lock other threads out of netCDF, and turn the failures of reading damaged bytes into one line."""
+def reading(name: str, origin: Source) -> Iterator[None]:
+    """Lock other threads out of netCDF, and turn the failures of reading into one line."""
     try:
         with NETCDF_LOCK:
             yield
     except InputError:
         raise
-    except (OSError, RuntimeError, IndexError, ValueError, TypeError) as error:
-        raise damaged(name, error) from None
+    except Exception as error:
+        on_disk = isinstance(origin, Path)  # What lies behind a Dataset has errors of its own.
+        if on_disk and not isinstance(error, OSError | RuntimeError | IndexError | ValueError | TypeError):
+            raise
+        raise unreadable(name, error, on_disk=on_disk) from None
+
+
+class Samples(NamedTuple):
+    time: np.ndarray  # NaT for fill
+    spacecraft: np.ndarray
+    interval: np.ndarray  # seconds of integration
+    guessed: bool  # whether that may be wrong
 
 
 @dataclass(frozen=True)
@@ -59,11 +71,12 @@ class Granule:
     all_spacecraft: tuple[int, ...]  # more than one if files were joined
     first: np.datetime64
     last: np.datetime64
-    interval: float  # seconds between samples; the longest, if files of both rates were joined
+    interval: float  # seconds of integration; the longest, if files of both rates were joined
     layout: Layout
     variable_count: int
     simulated: bool
     assumptions: tuple[str, ...]  # what the file leaves unsaid and could change the wind
+    strays: np.ndarray = field(compare=False)  # the samples whose position or time is wrong
 
     @property
     def spacecraft(self) -> int:
@@ -79,28 +92,46 @@ class Granule:
     def scan(cls, origin: Source, geometry_only: bool = False) -> Self:
         """Read the header, the timestamps and the orbit; InputError says why a source cannot be used."""
         name = source_name(origin)
-        with reading(name), closing(_open(name, origin)) as variables:
+        with reading(name, origin), closing(_open(name, origin)) as variables:
             version = _version(variables)
             _check_names(variables, version, geometry_only)
             variables.layout = find_layout(variables, geometry_only)
             check_values(variables)
-            times, spacecraft, interval = read_samples(variables)
-            if not (timed := ~np.isnat(times)).any():
+            times, spacecraft, interval, guessed = read_samples(variables)
+            if np.isnat(times).all():
                 raise InputError(f"{name} holds no sample with a valid time; leave it out")
-            check_clocks(variables, times)
-            check_orbits(variables, times, spacecraft)
+            strays = clock_strays(variables, times)
+            strays |= orbit_strays(variables, np.where(strays, np.datetime64("NaT"), times), spacecraft)
+            timed = ~np.isnat(times)
+            if (sound := times[timed & ~strays]).size:  # A wrong time must not draw out the file's period.
+                timed &= (times > sound.min() - _LONGEST_BAD_MOMENT) & (
+                    times < sound.max() + _LONGEST_BAD_MOMENT
+                )
+            assumptions = list(_assumptions(variables, version, geometry_only))
+            if guessed and not geometry_only:
+                assumptions.append(
+                    "it has fewer samples than the 2 Hz of its date, and no sample index shows that it was "
+                    f"thinned, so its maps are taken to be of {interval[timed].max():g} s, which sets their "
+                    "noise; give all the samples, or keep the coordinate `sample`"
+                )
+            if (lost := times[strays & ~np.isnat(times)]).size:
+                assumptions.append(
+                    f"the position or GPS time is wrong in {lost.size:,} of {len(times):,} samples, first at "
+                    f"{stamp(lost[0])}, so their DDMs are rejected"
+                )
             return cls(
                 name,
                 origin.absolute() if isinstance(origin, Path) else origin,  # A worker starts elsewhere.
                 version,
                 tuple(np.flatnonzero(np.bincount(spacecraft[timed])).tolist()),
-                np.fmin.reduce(times),
-                np.fmax.reduce(times),
+                times[timed].min(),
+                times[timed].max(),
                 float(interval[timed].max()),
                 variables.layout,
                 len(variables.names),
                 _is_simulated(variables),
-                tuple(_assumptions(variables, version, geometry_only)),
+                tuple(assumptions),
+                np.flatnonzero(strays),
             )
 
     def open(self) -> Variables:
@@ -116,18 +147,30 @@ def _open(name: str, origin: Source) -> Variables:
     return FileVariables(origin) if isinstance(origin, Path) else DatasetVariables(name, origin)
 
 
-def read_samples(variables: Variables) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The time of each sample (NaT for fill), its spacecraft, and the seconds between its neighbours."""
-    times = read_times(variables)
-    spacecraft = _spacecraft(variables)
-    interval = np.ones(len(times), np.float32)
+def read_samples(variables: Variables) -> Samples:
+    times, spacecraft = read_times(variables), _spacecraft(variables)
+    interval, guessed = np.ones(len(times), np.float32), False
+    index, simulated = _sample_index(variables), _is_simulated(variables)
     for number in np.flatnonzero(np.bincount(spacecraft)):
         own = np.flatnonzero((spacecraft == number) & ~np.isnat(times))
         # Joined days may differ in their rate. Counting them from the first sample leaves a granule whole.
         day = (times[own] - times[own].min()) // np.timedelta64(1, "D") if len(own) else own
         for rows in (own[day == each] for each in np.flatnonzero(np.bincount(day))):
-            interval[rows] = sampling_interval(times[rows if len(rows) > 2 else own])
-    return times, spacecraft, interval
+            known = rows if len(rows) > 2 else own
+            interval[rows], sure = integration_time(
+                times[known], None if index is None else index[known], simulated
+            )
+            guessed |= not sure
+    return Samples(times, spacecraft, interval, guessed)
+
+
+def _sample_index(variables: Variables) -> np.ndarray | None:
+    """The mission's count of the samples, which a selection keeps, also under another dimension's name."""
+    for name in ("sample", *variables.layout.sample_axes):
+        numbers = name in variables.names and variables.type_of(name).kind in "iuf"
+        if numbers and variables.sizes_of(name).keys() <= variables.layout.sizes.keys():
+            return variables.per_sample(name)
+    return None
 
 
 def _version(variables: Variables) -> str | None:
@@ -166,7 +209,7 @@ def _check_names(variables: Variables, version: str | None, geometry_only: bool)
     names = variables.names
     if not names & {"prn_code", UTC_TIME, *MAPS} or {"wind_speed", "sample_time"} <= names:
         raise InputError(
-            f"{variables.label} is not a CYGNSS Level 1 file: it has no DDMs or their geometry; "
+            f"{variables.label} is not a CYGNSS Level 1 file: it has no DDMs or geometry by its names; "
             "give files named like cyg01.ddmi.*.l1.power-brcs.*.nc"
         )
     science_version = "3.1" if _PEDESTAL & names else _CDR_MADE_FROM.get(version or "", version)
@@ -175,7 +218,8 @@ def _check_names(variables: Variables, version: str | None, geometry_only: bool)
     unmet = [choices[0] for choices in needs if not any(names.issuperset(choice) for choice in choices)]
     if missing := dict.fromkeys(name for choice in unmet for name in choice if name not in names):
         raise InputError(
-            f"{variables.label} lacks {', '.join(missing)}; download it again with these variables included"
+            f"{variables.label} lacks {', '.join(missing)}; if it is a subset of CYGNSS Level 1, download it "
+            "again with these variables included; other missions are not read"
         )
 
 

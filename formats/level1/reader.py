@@ -7,7 +7,7 @@ import numpy as np
 
 from ...physics.observations import Records
 from .decoding import Rows, decode_records
-from .granule import Granule, read_samples
+from .granule import Granule, Samples, read_samples
 from .variables import CHUNK_SAMPLES
 
 # Each read of a variable has a fixed cost, which a block spreads over an hour or two.
@@ -20,17 +20,17 @@ class GranuleReader:
 
     def __init__(self, granule: Granule, source: int) -> None:
         self.variables = granule.open()
-        self._source = source
+        self._source, self._strays = source, granule.strays
         self._blocks: dict[int, Records | None] = {}
 
     @cached_property
-    def _samples(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _samples(self) -> Samples:
         return read_samples(self.variables)
 
     @cached_property
     def _block_spans(self) -> tuple[np.ndarray, np.ndarray]:
         """Timestamps may be missing or out of order, so each block's extremes are kept."""
-        times = self._samples[0]
+        times = self._samples.time
         starts = np.arange(0, len(times), BLOCK_SAMPLES)
         return np.fmin.reduceat(times, starts), np.fmax.reduceat(times, starts)
 
@@ -49,7 +49,7 @@ class GranuleReader:
 
     def _decode(self, first: int) -> Records | None:
         samples = slice(first, first + BLOCK_SAMPLES)
-        times, spacecraft, interval = (column[samples] for column in self._samples)
+        times, spacecraft, interval = (column[samples] for column in self._samples[:3])
         prn = self.variables.decode("prn_code", self.variables.read("prn_code", samples))
         sample, channel = np.nonzero((prn >= 1) & (prn <= _LAST_PRN) & ~np.isnat(times)[:, None])
         if not len(sample):
@@ -58,9 +58,12 @@ class GranuleReader:
             order = np.argsort(times[sample], kind="stable")
             sample, channel = sample[order], channel[order]
         rows = Rows(self.variables, first + sample, channel)
-        return decode_records(
+        records = decode_records(
             rows, prn[sample, channel], times[sample], spacecraft[sample], interval[sample], self._source
         )
+        if len(self._strays):  # Without a position they fail quality control, and keep their rows.
+            records.geometry.sc_pos[np.isin(records.sample, self._strays)] = np.nan
+        return records
 
     def by_chunk(self, name: str, sample: np.ndarray) -> Iterator[np.ndarray]:
         """Positions in `sample`, grouped by the variable's chunks in the order of the file."""

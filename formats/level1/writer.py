@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from ...core.tables import Table
 from ...physics import geodesy
 from ...physics.constants import DELAYS, DOPPLERS
 from ...physics.observations import Geometry
+from ..files.locks import create_netcdf, finish_netcdf
 from ..products.cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, writing
 from ..products.scene import simulated_attributes
 from .flags import QUALITY_FLAGS, flag_word
@@ -103,7 +103,7 @@ class Level1Writer:
         self._written = 0
         self._track_ids: dict[int, int] = {}
         with writing(path):
-            self._file = netCDF4.Dataset(path, "w")
+            self._file = create_netcdf(path)
             self._file.setncatts(_global_attributes(spacecraft, times, settings))
             self._define(len(times))
             self._write_header(spacecraft, times)
@@ -126,7 +126,7 @@ class Level1Writer:
 
     def close(self) -> None:
         with writing(self._path):
-            self._file.close()
+            finish_netcdf(self._file)
         if not self._track_ids:
             self._path.unlink()
 

@@ -11,12 +11,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import netCDF4
 import numpy as np
 from isal import isal_zlib
 
 from ..files.atomic import atomic_output
+from ..files.locks import new_netcdf, open_hdf5
 from .cf import SMALLEST_COMPRESSED, TIME_UNITS, seconds_since_1970, writing
 
 _CHUNK_BYTES = 2**19  # stays in the processor's cache from shuffling to compression
@@ -41,7 +41,7 @@ def write_arrays(
     located = [name for name, each in coordinates.items() if each.dimensions != (name,)]
     chunked: dict[str, np.ndarray] = {}
     with atomic_output(path) as partial, writing(path):
-        with netCDF4.Dataset(partial, "w") as file:
+        with new_netcdf(partial) as file:
             file.setncatts(attributes)
             for name, variable in {**variables, **coordinates}.items():
                 dimensions, values, described = _encoded(variable)
@@ -54,7 +54,7 @@ def write_arrays(
                 elif values.size:
                     stored[:] = values
         if chunked:
-            with h5py.File(partial, "r+") as raw:
+            with open_hdf5(partial, "r+") as raw:
                 for name, values in chunked.items():
                     target = raw[name].id
                     for offset, chunk in _compressed_chunks(values):

@@ -7,13 +7,13 @@ from functools import cache
 from importlib.metadata import version as installed_version
 from typing import TYPE_CHECKING, Any
 
-import netCDF4
 import numpy as np
 
 from ...core.exceptions import InputError
 from ..files.atomic import atomic_output
 from ..files.containers import NETCDF_LOCK
 from ..files.inputs import PathLike
+from ..files.locks import new_netcdf
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -97,7 +97,7 @@ def write_dataset(dataset: "xr.Dataset", path: PathLike) -> None:
 
     plain = dataset.drop_encoding().load()
     encoding = {name: _encoding(dataset, name) for name in dataset.variables}
-    with atomic_output(str(path)) as partial, writing(path), netCDF4.Dataset(partial, "w") as file:
+    with atomic_output(str(path)) as partial, writing(path), new_netcdf(partial) as file:
         # In a Dask worker `to_netcdf` would ask the scheduler for a lock on every variable.
         plain.dump_to_store(xr.backends.NetCDF4DataStore(file, mode="w", lock=False), encoding=encoding)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...physics.grid import Grid
 from ..files.atomic import atomic_output
+from ..files.locks import create_netcdf, finish_netcdf
 from .cf import (
     LATITUDE_ATTRIBUTES,
     LONGITUDE_ATTRIBUTES,
@@ -39,7 +40,7 @@ def write_corrected_winds(
     """Write a file whole or not at all, holding one moment in memory."""
     with atomic_output(path) as partial:
         with writing(path):
-            file = netCDF4.Dataset(partial, "w")
+            file = create_netcdf(partial)
             file.setncatts(global_attributes("Scatterometer-corrected model winds", FORMAT, **attributes))
         try:
             # Making a moment reads other files, perhaps in other threads, so netCDF is not locked meanwhile.
@@ -50,7 +51,7 @@ def write_corrected_winds(
                     _store(file, index, moment)
         finally:
             with writing(path):
-                file.close()
+                finish_netcdf(file)
 
 
 def _define(file: netCDF4.Dataset, grid: Grid, with_wind: bool) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from ...physics.constants import DELAYS, DOPPLERS
+from ..files.locks import create_netcdf, finish_netcdf
 from .cf import LATITUDE_ATTRIBUTES, LONGITUDE_ATTRIBUTES, TIME_ATTRIBUTES, TIME_UNITS, writing
 from .tracks import COLUMNS, flag_attributes
 
@@ -53,7 +53,7 @@ class ForwardWriter:
     ) -> None:
         self._path, self._shape, self.entries = path, shape, 0
         with writing(path):
-            self._file = netCDF4.Dataset(path, "w")
+            self._file = create_netcdf(path)
             self._file.setncatts(attributes)
             for name, size in zip(("sample", "ddm", *_MAP), (*shape, DELAYS, DOPPLERS), strict=True):
                 self._file.createDimension(name, size)
@@ -114,7 +114,7 @@ class ForwardWriter:
 
     def close(self) -> None:
         with writing(self._path):
-            self._file.close()
+            finish_netcdf(self._file)
 
     def _define(
         self, name: str, dimensions: tuple[str, ...], kind: type, attributes: Mapping[str, Any]

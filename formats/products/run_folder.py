@@ -1,4 +1,4 @@
-"""The folder of a run: which files are in it, and the lock that keeps it to one run."""
+"""The folder of a run: which files are in it, and its records."""
 
 import json
 import os
@@ -7,22 +7,21 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
-from filelock import FileLock, Timeout
 
 from ...core.exceptions import InputError
 from ..files.atomic import PARTIAL_SUFFIX, atomic_output
 from ..files.containers import reading_netcdf
 from .cf import NewerFormatError, require_format
+from .folder_lock import locked as locked
 
 MANIFEST, SUMMARY = "run.json", "summary.json"
-_LOCK = ".ddmvar.lock"
 _CYCLE_FILE = re.compile(r"(analysis|tracks)_\d{8}T\d{4}\.nc")
 
 
@@ -46,6 +45,11 @@ def _compact(time: np.datetime64) -> str:
 def cycle_files(folder: Path, kind: str = "") -> list[Path]:
     """The analysis or the tracks files, or both, in the order of time."""
     return sorted(path for path in folder.glob(f"{kind}*.nc") if _CYCLE_FILE.fullmatch(path.name))
+
+
+def is_cycle_file_in(folder: Path, path: Path) -> bool:
+    real = Path(os.path.realpath(path))
+    return bool(_CYCLE_FILE.fullmatch(real.name)) and real.parent == Path(os.path.realpath(folder))
 
 
 def is_run_folder(path: Path) -> bool:
@@ -84,34 +88,8 @@ def _remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make the folder, and keep other runs out. The system frees the lock when its process dies."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give a folder to write in")
-    lock = FileLock(folder / _LOCK)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"another run is writing in {folder}; wait for it to end, or choose another folder"
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"{folder} cannot be written in ({error.strerror or error}); choose another folder"
-        ) from None
-    try:
-        yield
-    finally:
-        # While it is still held, so that the file cannot be another run's. Windows removes it on release.
-        with suppress(OSError):
-            (folder / _LOCK).unlink()
-        lock.release()
-
-
 def require_no_input(folder: Path, inputs: list[Path]) -> None:
-    if used := {path.resolve() for path in cycle_files(folder)} & {path.resolve() for path in inputs}:
+    if used := [path for path in inputs if is_cycle_file_in(folder, path)]:
         raise InputError(
             f"{min(used)} is an input, and inputs are never written to; choose another output folder"
         )

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from ...core.exceptions import InputError
 from ...physics.grid import Grid
 from ..files.atomic import PARTIAL_SUFFIX, refuse_overwriting
 from ..files.containers import reading_netcdf
+from ..files.locks import create_netcdf, finish_netcdf
 from .cf import (
     LATITUDE_ATTRIBUTES,
     LONGITUDE_ATTRIBUTES,
@@ -66,7 +66,7 @@ class WindWriter:
         self._time_name = layout.time_name
         self._rows = slice(None, None, -1 if layout.north_first else 1)
         with writing(self._path):
-            self._file = netCDF4.Dataset(self._path, "w")
+            self._file = create_netcdf(self._path)
             self._file.setncatts(simulated_attributes(layout.title, self._path.stem, settings))
             self._define_axis(self._time_name, None, TIME_ATTRIBUTES | TIME_UNITS)
             self._define_fields(grid, "", _WINDS)
@@ -105,7 +105,7 @@ class WindWriter:
 
     def close(self) -> None:
         with writing(self._path):
-            self._file.close()
+            finish_netcdf(self._file)
 
 
 def _packed(field: np.ndarray) -> np.ndarray:

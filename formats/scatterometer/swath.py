@@ -15,7 +15,9 @@ from ..files.inputs import Sources, expand_sources, source_name
 from .stored import FORMAT, read_stored
 from .wind_products import is_wind_product, read_wind_product, wind_product_times
 
-_NOT_A_SWATH = "is not a scatterometer file; give KNMI or CFOSAT Level 2 netCDF, or ASCAT or ERS BUFR"
+_NOT_A_SWATH = (
+    "is not a scatterometer file of a known layout; give KNMI or CFOSAT Level 2 netCDF, or ASCAT or ERS BUFR"
+)
 
 
 def read_swath(source: Sources) -> xr.Dataset:

@@ -56,8 +56,9 @@ class _Product:
         self.names = _CFOSAT if {"wvc_lat", "row_time"} & self._variables.keys() else _KNMI
         if missing := [name for name in self.names if name not in self._variables]:
             raise InputError(
-                f"{label} is a scatterometer file without {', '.join(missing)}; "
-                f"download it again with {', '.join(self.names)}"
+                f"{label} is a swath without {', '.join(missing)}, so it is another producer's or a subset. "
+                "Only the Level 2 layouts of KNMI (ASCAT, OSCAT, HSCAT) and CFOSAT are read; give one of "
+                f"those, with {', '.join(self.names)}"
             )
         dims = self._variables[self.names[1]].dims
         if len(dims) != 2:

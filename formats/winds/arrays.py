@@ -36,6 +36,8 @@ class ArrayScanner:
         self._kept: dict[str, Any] = {}
 
     def add(self, store: Store, origin: "Origin | xr.Dataset") -> None:
+        if store.attrs.get("ddmvar_format") == "tracks":  # They lie beside a run's grids, and are no field.
+            return
         fields = (variable.name for variable in store.own if len(variable.dims) > 1)
         self._scan.names.update(dict.fromkeys(f"{store.group}/{name}".lstrip("/") for name in fields))
         for quantity in self._scan.quantities:
@@ -58,7 +60,10 @@ class ArrayScanner:
         time_dims = times.time.dims
         positions = find_positions(store, variable, set(time_dims))
         if positions is None:
-            return "is not on a grid with latitudes and longitudes; give a gridded field that has both"
+            return (
+                "is not on a grid with latitudes and longitudes, as with stations, tracks or an unstructured "
+                "mesh; give a gridded field that has both"
+            )
         require_size(field_size(variable, positions), store.label)
         extra = [dim for dim in variable.dims if dim not in (*positions.dims, *time_dims)]
         choices = [_choices(store, variable, dim, quantity) for dim in extra]

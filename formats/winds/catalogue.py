@@ -1,17 +1,31 @@
 """Scanning a set of inputs for fields, and saying why if they are not there."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...core.exceptions import InputError
 from ..files.containers import unpacked
-from ..files.inputs import Source
+from ..files.inputs import Source, is_dead_link, source_name
+from ..files.open_files import FINGERPRINT
 from .arrays import ArrayScanner
 from .quantities import DIRECTION, SPEED, U10, V10, Quantity
 from .records import Origin, Scan
 from .stores import dataset_store, open_stores
 
 _NAMES_SHOWN = 12
+
+logger = logging.getLogger(__name__)
+
+
+def without_dead_links(inputs: Sequence[Source]) -> list[Source]:
+    """They are reported. If there is nothing else they stay, and their reader refuses them."""
+    dead = [source for source in inputs if isinstance(source, Path) and is_dead_link(source)]
+    if len(dead) == len(inputs):
+        return list(inputs)
+    for path in dead:
+        logger.warning("%s is a link to %s, which does not exist, and is left out", path, path.readlink())
+    return [source for source in inputs if not (isinstance(source, Path) and source in dead)]
 
 
 def scan_inputs(inputs: Sequence[Source], quantities: Sequence[Quantity]) -> Scan:
@@ -25,7 +39,7 @@ def scan_inputs(inputs: Sequence[Source], quantities: Sequence[Quantity]) -> Sca
     try:
         polar = _scan(inputs, (SPEED, DIRECTION))
     except InputError as error:
-        polar = Scan((SPEED, DIRECTION), remarks=[f"there are no 10 m winds as u and v, and in {error}"])
+        polar = Scan((SPEED, DIRECTION), remarks=[str(error)])
     if not polar.missing or (not (scan.series or scan.remarks) and (polar.series or polar.remarks)):
         return polar
     return scan
@@ -55,14 +69,16 @@ def _scan(inputs: Sequence[Source], quantities: Sequence[Quantity]) -> Scan:
                             arrays.add(store, origin)
     for number, dataset in enumerate(datasets, 1):
         scan.kinds.add("xarray")
-        label = f"xarray Dataset {number}" if datasets[1:] else label_of(datasets)
+        several = len(datasets) > 1 and FINGERPRINT not in dataset.encoding
+        label = f"xarray Dataset {number}" if several else label_of([dataset])
         arrays.add(dataset_store(dataset, label), dataset)
     return scan
 
 
 def label_of(inputs: Sequence[Source]) -> str:
     """The inputs as the subject of a message."""
-    first = str(inputs[0]) if isinstance(inputs[0], Path) else "the xarray Dataset"
+    is_file = isinstance(inputs[0], Path) or FINGERPRINT in inputs[0].encoding
+    first = source_name(inputs[0]) if is_file else "the xarray Dataset"
     more, noun = len(inputs) - 1, "file" if isinstance(inputs[-1], Path) else "input"
     return f"{first} (with {more} more {noun}{'s' * (more > 1)})" if more else first
 

@@ -16,6 +16,7 @@ from .records import Field
 Frame = list[Field]  # one for each quantity
 
 FRAMES_KEPT = 3  # All that a parabola needs, so a run through time reads each field once.
+_SAMPLE = 5000  # nodes
 
 
 class FrameCache:
@@ -25,6 +26,7 @@ class FrameCache:
         self._moments, self._quantities = moments, quantities
         self._frames: dict[int, Frame] = {}
         self._kept: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
+        self._shares: dict[int, float] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -37,7 +39,14 @@ class FrameCache:
                     if len(self._frames) == FRAMES_KEPT:
                         del self._frames[max(set(self._frames) - set(indices), key=lambda i: abs(i - index))]
                     self._frames[index] = self._read(self._moments[index])
+                    self._shares[index] = min(_share_with_data(field.values) for field in self._frames[index])
             return [self._frames[index] for index in indices]
+
+    def shares(self, indices: Sequence[int]) -> list[float]:
+        """About what share of the nodes hold data at each of some times; 0 only if some quantity has none."""
+        if not self._shares.keys() >= set(indices):
+            self.frames(indices)
+        return [self._shares[index] for index in indices]
 
     def _read(self, moment: Moment) -> Frame:
         frame = [self._merged(*item) for item in zip(moment, self._quantities, strict=True)]
@@ -64,10 +73,16 @@ class FrameCache:
             ):
                 raise InputError(
                     f"{first.label} and {other.label} give different values of {first.variable} for "
-                    f"{stamp(record.used.time)}, and neither is known to be the later forecast; give only one"
+                    f"{stamp(record.used.time)}, and neither is known to be the later forecast; "
+                    f"{self._moments.remedy}"
                 )
             field.values[masked] = values[masked]
         return field
+
+
+def _share_with_data(values: np.ndarray) -> float:
+    sample = values.flat[:: values.size // _SAMPLE | 1]
+    return float(np.isfinite(sample).mean() or np.isfinite(values).mean())
 
 
 def _towards_compass(u: Field, v: Field, label: str) -> tuple[Field, Field]:

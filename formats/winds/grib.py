@@ -16,7 +16,7 @@ from ..files.sharing import NETCDF_LOCK
 from .footprint import Footprint
 from .grib_grids import follows_grid, grib_mesh, grib_values, key
 from .grib_messages import Entry, Location, entries
-from .instants import GRIB_KEYS, HEIGHT_LEVELS, SURFACE_LEVELS, grib_sampling
+from .instants import GRIB_KEYS, HEIGHT_LEVELS, SURFACE_LEVELS, Sampling, grib_sampling
 from .quantities import Quantity, plain
 from .records import Field, Origin, Scan, Series, release_of
 from .units import Conversion
@@ -38,6 +38,10 @@ def _decoding(message: bytes, label: str) -> Iterator[int]:
             yield handle
         except InputError:
             raise
+        except (eccodes.FunctionNotImplementedError, eccodes.FunctionalityNotEnabledError) as error:
+            raise InputError(
+                f"{label} uses a part of GRIB that this ecCodes cannot decode ({error}); give it as netCDF"
+            ) from None
         except (eccodes.CodesInternalError, ValueError, OverflowError) as error:
             raise damaged(label, error) from None
         finally:
@@ -144,13 +148,12 @@ class GribScanner:
     ) -> None:
         label, name = origin.label, parameter.short_name
         with _decoding(entry.header, label) as handle:
-            validity, start = _time(handle, "validity"), _time(handle, "data")
+            sampling = _sampling(handle)
+            if objection := sampling.objection():
+                self._scan.remarks.append(f"{label}: {name} {objection}")
+                return
+            validity, start, period = _time(handle, "validity"), _time(handle, "data"), sampling.period
             member, release = key(handle, "perturbationNumber"), release_of(key(handle, "expver", ""))
-            sampling = grib_sampling({word: key(handle, word, kind()) for word, kind in GRIB_KEYS.items()})
-            period = _period(handle) if sampling.averaged else None
-        if objection := sampling._replace(period=period).objection():
-            self._scan.remarks.append(f"{label}: {name} {objection}")
-            return
         if entry.grid not in self._footprints:
             with _decoding(entry.location.message(file), label) as handle:
                 self._footprints[entry.grid] = grib_mesh(handle, label).footprint
@@ -159,6 +162,15 @@ class GribScanner:
         time = np.array([validity - (0 if period is None else period // np.timedelta64(2, "ns"))])
         where = quantity.name, name, label, self._footprints[entry.grid], reader
         self._scan.series.append(Series(*where, time, time - start, member, release, sampling.averaged))
+
+
+def _sampling(handle: int) -> Sampling:
+    sampling = grib_sampling({word: key(handle, word, kind()) for word, kind in GRIB_KEYS.items()})
+    return (
+        sampling._replace(period=_period(handle))
+        if sampling.averaged and not sampling.statistic
+        else sampling
+    )
 
 
 def _period(handle: int) -> np.timedelta64 | None:

@@ -8,13 +8,14 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from ..files.containers import damaged
+from ..files.containers import damaged, unreadable
 
 Span = tuple[int, int]  # offset and length in bytes
 
 _START = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)
 _END = b"7777"
 _SEARCH_BYTES = 4096
+_LONGEST_FILE = 2**43  # bytes
 _EMPTY_GRIB1_DATA = b"\x00\x00\x0c\x08" + bytes(8)
 _EMPTY_GRIB2_DATA = b"\x00\x00\x00\x06\x06\xff" + b"\x00\x00\x00\x05\x07"
 
@@ -49,11 +50,15 @@ def entries(file: BinaryIO, label: str) -> Iterator[Entry]:
             if _read(file, offset - 4, 4) != _END:
                 raise EOFError
             yield from found
-    except (EOFError, LookupError, OverflowError, ValueError, OSError):
+    except OSError as error:
+        raise unreadable(label, error) from None
+    except (EOFError, LookupError, OverflowError, ValueError):
         raise damaged(label, "a GRIB message is incomplete") from None
 
 
 def _read(file: BinaryIO, offset: int, length: int) -> bytes:
+    if offset >= _LONGEST_FILE:  # The system would answer as if it were at fault.
+        raise EOFError
     file.seek(offset)
     data = file.read(length)
     if len(data) != length:

@@ -23,6 +23,10 @@ class Labelled:
         index = tuple(indices.get(dim, slice(None)) for dim in self.dims)
         return Labelled(tuple(dim for dim in self.dims if dim not in indices), np.asarray(self.values[index]))
 
+    def within(self, dims: tuple[str, ...]) -> "Labelled":
+        """At the first index of every dimension but these."""
+        return self.at({dim: 0 for dim in self.dims if dim not in dims})
+
     def spread(self, sizes: Mapping[str, int]) -> np.ndarray:
         """The values on these dimensions, in their order. They must include its own."""
         ordered = self.values.transpose([self.dims.index(dim) for dim in sizes if dim in self.dims])

@@ -28,6 +28,8 @@ class Moments:
     def __init__(self, series: Sequence[Series], quantities: Sequence[Quantity], label: str) -> None:
         instantaneous = {each.quantity for each in series if not each.averaged}
         self._series = [each for each in series if not (each.averaged and each.quantity in instantaneous)]
+        self.remedy = _how_to_choose(self._series, quantities)
+        """What to do about two products for one time."""
         groups = [[quantity.name] for quantity in quantities]
         for u, v in vector_pairs(quantities):
             groups[u] = groups[v] = [quantities[u].name, quantities[v].name]
@@ -44,7 +46,7 @@ class Moments:
             raise InputError(f"{label} never has {names} for the same time and forecast; give matching files")
         self.times = times.view("datetime64[ns]")
         self._chosen = [self._at(times, *column) for column in columns]
-        _require_one_product([moment[0][0].series for moment in self.spells()])
+        _require_one_product([moment[0][0].series for moment in self.spells()], self.remedy)
 
     def __getitem__(self, position: int) -> Moment:
         def copies(chosen: _Chosen) -> Copies:
@@ -69,7 +71,7 @@ class Moments:
             if not other.footprint.matches(one.footprint):
                 raise InputError(
                     f"{one.label} and {other.label} both give {stamp(int(time[row]))}, on different grids; "
-                    "give the files of one model and one domain"
+                    f"{self.remedy}"
                 )
         return _Chosen(series, index, np.append(_starts(time), time.size).astype(np.int32))
 
@@ -117,7 +119,18 @@ def _best_runs(every: Sequence[Series], names: Sequence[str]) -> dict[str, tuple
     }
 
 
-def _require_one_product(in_order: list[Series]) -> None:
+def _how_to_choose(every: Sequence[Series], quantities: Sequence[Quantity]) -> str:
+    """Leaving a file out is no remedy if it was given for its wave heights."""
+    if [quantity.name for quantity in quantities] != ["u10", "v10"]:
+        return "give the files of one model and one domain"
+    u, v = (dict.fromkeys(each.variable for each in every if each.quantity == q.name) for q in quantities)
+    if len(u) == len(v) > 1:
+        choices = " or ".join(f"--u-var {one} --v-var {other}" for one, other in zip(u, v, strict=True))
+        return f"choose the winds with {choices}; wave heights are still read from either"
+    return "give the files of one model and one domain, and drop the winds from any given for its waves"
+
+
+def _require_one_product(in_order: list[Series], remedy: str) -> None:
     """A model may change its resolution. One that changes back is two products shuffled together."""
     spells = in_order[:1]
     for series in in_order[1:]:
@@ -125,6 +138,6 @@ def _require_one_product(in_order: list[Series]) -> None:
             if any(series.footprint.is_as_fine_as(earlier.footprint) for earlier in spells):
                 raise InputError(
                     f"{spells[-1].label} falls among the times of {series.label}, at another resolution; "
-                    "give the files of one model and one domain"
+                    f"{remedy}"
                 )
             spells.append(series)

@@ -50,7 +50,10 @@ class Reduced(Mesh):
 
 
 def _unstructured(label: str) -> InputError:
-    return InputError(f"{label} is on an unstructured grid; interpolate it to latitudes and longitudes first")
+    return InputError(
+        f"{label} holds winds at separate points, as with stations or an unstructured grid; give a gridded "
+        "field, or interpolate these to one first"
+    )
 
 
 @kernel

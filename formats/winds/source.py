@@ -1,6 +1,7 @@
 """Model winds, or other surface fields, at any time and place that a set of files covers."""
 
 import functools
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from ...core.times import stamp
 from ...physics.grid import Grid
 from ..files.inputs import Sources, expand_sources, paths_among
 from . import timeline
-from .catalogue import label_of, require_all, scan_inputs
+from .catalogue import label_of, require_all, scan_inputs, without_dead_links
 from .footprint import Bounds, intersection, union
 from .frames import FrameCache
 from .mesh import Mesh
@@ -21,12 +22,20 @@ from .moments import Moment, Moments
 from .quantities import KNOWN, WAVE_HEIGHT, Quantity, quantity_named, wind_quantities
 from .records import FieldUsed, Scan
 
+_REACH = 2 * timeline.LONGEST_STEP  # of the fields behind one time
+_FULL_ENOUGH = 0.9  # of the data in the fields either side, for a third field to be used with them
+
+_Choice = tuple[dict[int, float], list[int]]  # the weights by index, and the empty fields passed over
+
+logger = logging.getLogger(__name__)
+
 
 class FieldSeries:
     """An index of fields, read as they are needed. It pickles without any that it has read.
 
     Results have one row for each quantity in SI units; winds are always u, then v. They are quadratic in time
-    and bilinear in space, and NaN outside the source and beside its masked nodes.
+    and bilinear in space, and NaN outside the source and beside its masked nodes. A time whose field holds no
+    data counts as missing, which shows only when it is read.
     """
 
     def __init__(self, scan: Scan, label: str) -> None:
@@ -35,11 +44,33 @@ class FieldSeries:
         self._moments = Moments(scan.series, scan.quantities, label)
         self.times = self._moments.times
         self._cache = FrameCache(self._moments, scan.quantities)
+        self._meaning = "winds" if scan.quantities[0].component else scan.quantities[0].meaning
+        self._reported: set[str] = set()
+        self._latest: dict[np.datetime64, _Choice] = {}  # A cycle asks several times.
+        self.logs_empty = True
+        """Whether an empty field is logged. A run collects them from `empty_around` instead."""
         self.bounds: Bounds = union(map(_shared_bounds, self._moments.spells()))
 
-    def covers(self, time: np.datetime64) -> bool:
-        """Whether `time` is within the period and not in a long gap."""
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_latest": {}}
+
+    def lists(self, time: np.datetime64) -> bool:
+        """Whether `time` is within the period and not in a long gap, by the index alone."""
         return timeline.covers(self.times, np.datetime64(time))
+
+    def covers(self, time: np.datetime64) -> bool:
+        """The same without the empty fields, for which those around it are read."""
+        try:
+            return bool(self._choose(time)[0])
+        except InputError:  # Whoever asks for the values will be told.
+            return True
+
+    def empty_around(self, time: np.datetime64) -> list[str]:
+        """In words, each field that would have served at `time`, had it held data."""
+        try:
+            return [self._emptiness(index) for index in self._choose(time)[1]]
+        except InputError:
+            return []
 
     def bounds_at(self, time: np.datetime64) -> Bounds:
         """South, north, west and east at one time. For a moving nest this is less than `bounds`."""
@@ -82,12 +113,52 @@ class FieldSeries:
         return result.reshape(len(terms), *north.shape)
 
     def fields_behind(self, time: np.datetime64) -> list[FieldUsed]:
-        """The stored fields behind the values at `time`, from the index alone; none if it is not covered."""
-        moments = [self._moments[index] for index in self._weights(time)] if self.covers(time) else []
+        """The stored fields behind the values at `time`, from the index alone; none if it is not listed."""
+        moments = [self._moments[index] for index in timeline.time_weights(self.times, np.datetime64(time))]
         return [record.used for moment in moments for copies in moment for record in copies]
 
     def _weights(self, time: np.datetime64) -> dict[int, float]:
-        return timeline.time_weights(self.times, np.datetime64(time), self.label)
+        weights, empty = self._choose(time)
+        if not weights and empty:
+            raise InputError(
+                f"{self._emptiness(empty[0])}, and no other fields lie close enough on both sides; check the "
+                "variables' values and units, or download that time again"
+            )
+        if not weights:
+            raise InputError(f"{self.label} {timeline.why_not(self.times, np.datetime64(time))}")
+        for message in map(self._emptiness, empty if self.logs_empty else ()):
+            if message not in self._reported:
+                self._reported.add(message)
+                logger.warning("%s, so that time is left out", message)
+        return weights
+
+    def _choose(self, time: np.datetime64) -> _Choice:
+        time = np.datetime64(time).astype("datetime64[ns]")
+        choice = self._latest.get(time) or self._without_empty_fields(time)
+        self._latest = {time: choice}
+        return choice
+
+    def _without_empty_fields(self, time: np.datetime64) -> _Choice:
+        """It starts from the whole index, so that the result does not depend on what was read before."""
+        empty: list[int] = []
+        near = np.arange(*np.searchsorted(self.times, np.array([time - _REACH, time + _REACH + 1])))
+        while found := timeline.time_weights(self.times[near], time):
+            weights = {int(near[place]): weight for place, weight in found.items()}
+            shares = dict(zip(weights, self._cache.shares(list(weights)), strict=True))
+            after = int(np.searchsorted(self.times[near], time))
+            sides = near[max(after - 1, 0) : after + 1].tolist() if len(weights) > 2 else list(weights)
+            # A third field only refines, so it must not bring gaps that the two sides do not have.
+            least = _FULL_ENOUGH * min(shares[side] for side in sides)
+            if not (poor := [index for index, share in shares.items() if not share or share < least]):
+                return weights, empty
+            empty += poor
+            near = np.setdiff1d(near, poor)
+        return {}, empty
+
+    def _emptiness(self, index: int) -> str:
+        extent = "partly" if self._cache.shares([index])[0] else "only"
+        labels = " and ".join(dict.fromkeys(copies[0].series.label for copies in self._moments[index]))
+        return f"{labels} has {extent} missing or impossible {self._meaning} at {stamp(self.times[index])}"
 
     def _terms(self, time: np.datetime64) -> list[dict[Mesh, list[tuple[float, np.ndarray]]]]:
         """For each quantity, the weighted fields by mesh, which differs between times if the nest moves."""
@@ -105,9 +176,12 @@ class WindSource(FieldSeries):
     """Winds or other fields from files and Datasets, with the wave heights that came with them."""
 
     def __init__(self, inputs: Sources, quantities: Sequence[Quantity]) -> None:
-        self._inputs = expand_sources(inputs, "background")
+        self._inputs = without_dead_links(expand_sources(inputs, "background"))
         self.paths: list[Path] = paths_among(self._inputs)
-        super().__init__(scan_inputs(self._inputs, quantities), label_of(self._inputs))
+        scan = scan_inputs(self._inputs, quantities)
+        super().__init__(scan, label_of(self._inputs))
+        used = {series.reader.path for series in scan.series}
+        self._others = [path for path in self.paths if path.absolute() not in used]
 
     @functools.cached_property
     def waves(self) -> FieldSeries | None:
@@ -116,7 +190,16 @@ class WindSource(FieldSeries):
         It is indexed on first use, so that it can neither slow nor stop a run that does not need it.
         """
         scan = scan_inputs(self._inputs, [WAVE_HEIGHT])
+        if scan.remarks and not scan.series:
+            raise InputError(scan.remarks[0])
         return FieldSeries(scan, self.label) if scan.series else None
+
+    def files_of_waves_alone(self) -> list[str]:
+        """The names of the files that can only have been given for their wave heights."""
+        try:
+            return list(dict.fromkeys(each.label for each in scan_inputs(self._others, [WAVE_HEIGHT]).series))
+        except InputError:
+            return []
 
     @property
     def has_waves(self) -> bool:
@@ -150,7 +233,8 @@ def open_fields(inputs: Sources, names: Sequence[str]) -> WindSource:
 
 def available_fields(inputs: Sources) -> set[str]:
     """Which of the names listed under `open_fields` the inputs hold."""
-    return {series.quantity for series in scan_inputs(expand_sources(inputs, "background"), KNOWN).series}
+    sources = without_dead_links(expand_sources(inputs, "background"))
+    return {series.quantity for series in scan_inputs(sources, KNOWN).series}
 
 
 def _common(boxes: Iterable[Bounds]) -> Bounds | None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...core.exceptions import InputError
-from ..files.containers import Member, damaged, groups_of, reading_member
+from ..files.containers import Member, groups_of, reading_member, unreadable
 from ..files.inputs import values_of
 from ..files.packing import unpack
 from .mesh import require_size
@@ -29,8 +29,15 @@ _LINKS = ("coordinates", "bounds", "climatology", "grid_mapping")
 class Variable(ABC):
     """An array as stored."""
 
-    def __init__(self, name: str, dims: tuple[str, ...], source: Any, label: str) -> None:
-        self.name, self.dims, self.label, self._source = name, dims, label, source
+    def __init__(
+        self, name: str, dims: tuple[str, ...], source: Any, label: str, *, on_disk: bool = True
+    ) -> None:
+        self.name, self.dims, self.label, self._source, self._on_disk = name, dims, label, source, on_disk
+
+    @property
+    def kind(self) -> str:
+        """NumPy's letter for the stored type."""
+        return getattr(self._source.dtype, "kind", "O")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,7 +70,7 @@ class Variable(ABC):
         except MemoryError:
             raise
         except Exception as error:  # Each of Zarr's codecs has an error of its own.
-            raise damaged(self.label, error) from None
+            raise unreadable(self.label, error, on_disk=self._on_disk) from None
 
     def numbers(self, index: Index = ()) -> np.ndarray:
         return self.unpack(self.stored(index), np.float64)
@@ -116,6 +123,7 @@ class Store(NamedTuple):
     attrs: Mapping[str, Any]
     label: str
     group: str = ""  # its path, without slashes at the ends
+    coordinates: frozenset[str] = frozenset()  # those of a Dataset, which no attribute need name
 
     def beside(self, variable: Variable) -> list[Variable]:
         """The other variables that can label this one: their dimensions are its own, or of length one."""
@@ -131,12 +139,16 @@ class Store(NamedTuple):
         ]
 
 
-def dataset_store(dataset: "xr.Dataset", label: str, group: str = "") -> Store:
+def dataset_store(dataset: "xr.Dataset", label: str, group: str = "", *, on_disk: bool = False) -> Store:
     variables: dict[str, Variable] = {
-        str(name): _XarrayVariable(str(name), tuple(map(str, variable.dims)), variable, label)
+        str(name): _XarrayVariable(
+            str(name), tuple(map(str, variable.dims)), variable, label, on_disk=on_disk
+        )
         for name, variable in dataset.variables.items()
     }
-    return Store(list(variables.values()), variables, dataset.attrs, label, group)
+    return Store(
+        list(variables.values()), variables, dataset.attrs, label, group, frozenset(map(str, dataset.coords))
+    )
 
 
 @contextmanager
@@ -167,9 +179,11 @@ def zarr_stores(member: Member) -> dict[str, Store]:
             warnings.filterwarnings("ignore", ".*consolidated metadata")
             groups = xr.open_groups(member.path, engine="zarr", decode_cf=False, cache=False)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise damaged(member.label, error) from None
+        raise unreadable(member.label, error) from None
     paths = {path.strip("/."): dataset for path, dataset in groups.items()}
-    return _with_inheritance([dataset_store(paths[p], _group_label(member, p), p) for p in sorted(paths)])
+    return _with_inheritance(
+        [dataset_store(paths[p], _group_label(member, p), p, on_disk=True) for p in sorted(paths)]
+    )
 
 
 def _group_label(member: Member, path: str) -> str:

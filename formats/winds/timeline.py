@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...core.exceptions import InputError
 from ...core.times import stamp
 
 LONGEST_STEP = np.timedelta64(6, "h")
@@ -22,10 +21,13 @@ def _is_step(times: np.ndarray, first: int) -> bool:
     return 0 <= first < times.size - 1 and times[first + 1] - times[first] <= LONGEST_STEP
 
 
-def time_weights(times: np.ndarray, time: np.datetime64, label: str) -> dict[int, float]:
-    """Weights by index: a parabola through the fields either side and the nearest third, else a line."""
+def time_weights(times: np.ndarray, time: np.datetime64) -> dict[int, float]:
+    """Weights by index: a parabola through the fields either side and the nearest third, else a line.
+
+    There are none for a time that is not covered.
+    """
     if not covers(times, time):
-        raise InputError(f"{label} {_why_not(times, time)}")
+        return {}
     after = int(np.searchsorted(times, time))
     if times[after] == time:
         return {after: 1.0}
@@ -44,7 +46,7 @@ def _lagrange(times: np.ndarray, nodes: list[int], time: np.datetime64) -> dict[
     }
 
 
-def _why_not(times: np.ndarray, time: np.datetime64) -> str:
+def why_not(times: np.ndarray, time: np.datetime64) -> str:
     after = int(np.searchsorted(times, time))
     if 0 < after < times.size:
         return (

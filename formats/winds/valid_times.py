@@ -7,14 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.exceptions import InputError
-from ..files.time_units import decode_times, is_time_units, unit_seconds
+from ..files.time_units import decode_times, is_time_units
 from .labelled import Labelled
+from .leads import Lead, find_leads
+from .quantities import plain
 from .stores import Store, Variable
 
 MAX_TIMES = 2_000_000
 
-_STEP_NAMES = ("step", "lead_time", "leadtime", "prediction_timedelta", "forecast_period", "forecast_hour")
-_START_NAME = re.compile(r"(forecast_)?ref(erence)?_?time\d*|init(ial)?_time.*")
+_START = re.compile(
+    r"(forecast )?(ref(erence)?|init(ial(i[sz]ation)?)?|base|run|issue|start|cycle) ?(time|date(time)?)( .*)?"
+    r"|init|run|(initial|start) time of (the )?forecast|forecast start( .*)?"
+)
+_VALID = re.compile(r"valid|verif|target")
+# Beside these leads, a `time` that says nothing of itself is by custom the start.
+_LEADS_FROM_TIME = ("step", "lead_time", "leadtime", "prediction_timedelta", "forecast_hour")
+_SAY_VALID = "if it is when the fields are valid, rename it to valid_time"
 _UNIT = "datetime64[s]"
 
 
@@ -45,76 +53,133 @@ def find_times(store: Store, variable: Variable) -> ValidTimes | None:
     beside = sorted(
         store.beside(variable), key=lambda other: (other.name not in variable.dims, other.name not in listed)
     )
-    ends = {other.text("bounds") for other in beside}
-    clocks = [other for other in beside if other.name not in ends and _is_clock(other)]
-    valid = _first(clocks, "valid_time") or _wrf_times(store, variable)
-    start = next((clock for clock in clocks if _is_start(clock)), None)
-    other = next((clock for clock in clocks if clock is not start and clock is not valid), None)
-    step = next((found for name in _STEP_NAMES if (found := _first(beside, name))), None)
-    if other and (other.name == "time" if valid else step and not start and _starts_steps(other, step)):
-        start, other = start or other, None
-    valid = valid or other
-
-    began = _dates(start, variable) if start else _stated_start(store, valid)
-    lead = _durations(step, variable) if step else None
-    if valid:
-        time = _dates(valid, variable)
-    elif start and began is not None:
-        time = began if lead is None else began + lead
-    else:
+    ends = {found.name for other in beside if (found := _bounds_of(store, other))}
+    beside = [other for other in beside if other.name not in ends]
+    clocks = [other for other in beside if _is_clock(other)]
+    named = [clock for clock in clocks if clock.name == "valid_time"] or _wrf_times(store, variable)
+    starts = [clock for clock in clocks if clock not in named and _is_start(clock)]
+    others = [clock for clock in clocks if clock not in named and clock not in starts]
+    named = named or [clock for clock in others if _VALID.match(clock.name.lower())]
+    if not (clock := next(iter(named + others + starts), None)):
         return None
+    if named:
+        starts += [other for other in others if other.name == "time"]
+    time = _dates(clock, variable)
+    began = _dates(starts[0], variable) if starts else _stated_start(store, variable, clock)
+    leads = find_leads(store, variable, [other for other in beside if other not in clocks])
+    lead = next((each.values for each in leads if each.values is not None), None)
+    if not named and (clock in starts or _is_unmarked_start(clock, time, began, leads, bool(starts))):
+        began, lead = time, _sure_lead(store, variable, clock, leads)
+        time = began + lead
     if lead is None or not set(lead.dims) <= set(time.dims):
         lead = time - (began if began is not None and set(began.dims) <= set(time.dims) else time)
-    return ValidTimes(time, lead.spread(time.sizes), _bounds(store, valid, time))
+    bounds = _bounds(store, variable, clock, time, leads)
+    return ValidTimes(time, lead.spread(time.sizes), bounds)
 
 
-def _bounds(store: Store, clock: Variable | None, time: Labelled) -> np.ndarray | None:
-    bounds = clock and store.variables.get(clock.text("bounds") or clock.text("climatology"))
-    if not clock or not bounds or math.prod(bounds.shape) != 2 * time.values.size:
-        return None
-    try:
-        ends = _decoded(bounds, bounds if is_time_units(bounds.text("units")) else clock)
-    except InputError:  # Only a mean needs them, and it then states no period.
-        return None
-    order = [bounds.dims.index(dim) for dim in time.dims if dim in bounds.dims]
-    return np.moveaxis(ends, order, range(len(order))).reshape(*time.values.shape, 2)
+def _is_unmarked_start(
+    clock: Variable, time: Labelled, began: Labelled | None, leads: list[Lead], beside_start: bool
+) -> bool:
+    """Whether a time that is not called a forecast's start is one. InputError if nothing tells."""
+    if not (lead := next((each for each in leads if not each.is_zero), None)):
+        return False
+    if lead.values is not None and not set(lead.values.dims) <= set(time.dims):
+        return True
+    at_start = began is not None and not (time - began).values.any()
+    if beside_start:
+        return at_start
+    if clock.text("standard_name") == "time" or _VALID.search(clock.text("long_name").lower()):
+        return False
+    if began is not None and lead.values is not None and not (time - began - lead.values).values.any():
+        return False
+    if lead.values is not None and np.unique((time - lead.values).values).size < np.unique(time.values).size:
+        return False  # It moves on with the lead.
+    if clock.name == "time" and lead.source and lead.name in _LEADS_FROM_TIME:
+        return True
+    raise InputError(
+        f"{clock.label}: {lead.name} states a forecast lead, and nothing says whether {clock.name} includes "
+        f"it; {_SAY_VALID}, and if it is when the forecast began, to forecast_reference_time"
+    )
 
 
-def _first(variables: list[Variable], name: str) -> Variable | None:
-    return next((variable for variable in variables if variable.name == name), None)
+def _sure_lead(store: Store, variable: Variable, start: Variable, leads: list[Lead]) -> Labelled:
+    """The lead to add to a start. Coordinates count before attributes, which a selection leaves stale."""
+    leads = [lead for lead in leads if lead.source] or leads
+    if not leads and variable.text("GRIB_dataType") == "an":
+        return Labelled((), np.zeros((), "timedelta64[s]"))
+    if not leads:
+        raise InputError(
+            f"{store.label}: {start.name} is when a forecast began, and {variable.name} has no lead; add a "
+            f"coordinate forecast_period in hours or, {_SAY_VALID}"
+        )
+    first, *others = (lead.readable(store.label) for lead in leads)
+    if any((first - other).values.any() for other in others):
+        names = " and ".join(lead.name for lead in leads)
+        raise InputError(f"{store.label}: {names} could each be the forecast's lead; keep only that one")
+    return first
+
+
+def _bounds_of(store: Store, coordinate: Variable) -> Variable | None:
+    """By their usual names too, since many edits drop the attribute that links them."""
+    names = [coordinate.text("bounds"), coordinate.text("climatology")]
+    names += [f"{coordinate.name}_{suffix}" for suffix in ("bnds", "bounds")]
+    return next((store.variables[name] for name in names if name in store.variables), None)
+
+
+def _bounds(
+    store: Store, variable: Variable, clock: Variable, time: Labelled, leads: list[Lead]
+) -> np.ndarray | None:
+    """From the bounds of the time or else of the lead; NaT if they cannot be read."""
+    for coordinate in (clock, *(lead.source for lead in leads if lead.source)):
+        bounds = _bounds_of(store, coordinate)
+        if not bounds or not (pair := [dim for dim in bounds.dims if dim not in coordinate.dims]):
+            continue
+        try:
+            if coordinate is clock:
+                own = _decoded(bounds, bounds if is_time_units(bounds.text("units")) else clock)
+                offsets = Labelled(bounds.dims, own) - _dates(clock, variable)
+            else:
+                ends, middle = (
+                    Lead.of(each, coordinate).readable(store.label) for each in (bounds, coordinate)
+                )
+                offsets = ends - middle
+            sides = [offsets.at({pair[-1]: end}).within(time.dims) for end in (0, -1)]
+            return np.stack([(time + side).spread(time.sizes) for side in sides], axis=-1)
+        except InputError:
+            return np.full((*time.values.shape, 2), "NaT", _UNIT)
+    return None
 
 
 def _is_clock(variable: Variable) -> bool:
     if is_time_units(units := variable.text("units")) or re.search(r"\ssince\s|^day as ", units, re.I):
         return True
-    named = "time" in variable.name.lower() or variable.name in ("date", "t")
-    if len(variable.dims) > 2 or not (named or variable.dims == (variable.name,)) or 0 in variable.shape:
+    if len(variable.dims) > 2 or 0 in variable.shape or variable.kind not in "MOSTU":
         return False
-    first = variable.stored((0,) * len(variable.dims))
-    is_text = first.dtype.kind in "OSU" and re.match(r"(b')?\d{4}-\d\d-\d\d", str(first.item()))
-    return first.dtype.kind == "M" or bool(is_text)
+    named = re.search(r"time|date|valid|^t$", variable.name.lower()) or variable.dims == (variable.name,)
+    if variable.kind == "M" or not named:
+        return variable.kind == "M"
+    return bool(re.match(r"(b')?\d{4}-\d\d-\d\d", str(variable.stored((0,) * len(variable.dims)).item())))
 
 
 def _is_start(clock: Variable) -> bool:
-    return clock.text("standard_name") == "forecast_reference_time" or bool(_START_NAME.fullmatch(clock.name))
+    if clock.text("standard_name") == "forecast_reference_time":
+        return True
+    # Many an analysis calls its time a reference time, so only a forecast's long name counts.
+    words = plain(clock.text("long_name"))
+    return bool(_START.fullmatch(plain(clock.name)) or ("forecast" in words and _START.fullmatch(words)))
 
 
-def _starts_steps(clock: Variable, step: Variable) -> bool:
-    """Whether a time beside a forecast step is the forecast's start, when no attribute says that it is."""
-    if step.dims:
-        return not set(step.dims) <= set(clock.dims)
-    return clock.text("standard_name") != "time" and step.name != "forecast_period"
-
-
-def _wrf_times(store: Store, variable: Variable) -> Variable | None:
+def _wrf_times(store: Store, variable: Variable) -> list[Variable]:
     times = store.variables.get("Times")
-    return times if times and (len(times.dims) < 2 or times.dims[0] in variable.dims) else None
+    return [times] if times and (len(times.dims) < 2 or times.dims[0] in variable.dims) else []
 
 
-def _stated_start(store: Store, valid: Variable | None) -> Labelled | None:
-    """The start that WRF or wgrib2 leaves in an attribute."""
-    texts = [store.attrs.get("SIMULATION_START_DATE"), store.attrs.get("START_DATE")]
-    texts.append(valid.text("reference_date").replace(".", "-") if valid else None)
+def _stated_start(store: Store, variable: Variable, clock: Variable) -> Labelled | None:
+    """The start that WRF, wgrib2 or another converter leaves in an attribute."""
+    texts = [store.attrs.get("SIMULATION_START_DATE"), clock.text("reference_date").replace(".", "-")]
+    texts += [
+        text for key, text in (*variable.attrs.items(), *store.attrs.items()) if _START.fullmatch(plain(key))
+    ]
     for text in texts:
         if match := re.match(r"[12]\d{3}-\d\d-\d\d[_ T]\d\d:\d\d:\d\d", str(text)):
             try:
@@ -124,16 +189,11 @@ def _stated_start(store: Store, valid: Variable | None) -> Labelled | None:
     return None
 
 
-def _along(coordinate: Variable, values: np.ndarray, variable: Variable) -> Labelled:
-    """Values on the dimensions that they share with `variable`."""
-    labelled = Labelled(coordinate.dims[: values.ndim], np.asarray(values))
-    return labelled.at({dim: 0 for dim in labelled.dims if dim not in variable.dims})
-
-
 def _dates(clock: Variable, variable: Variable) -> Labelled:
     if math.prod(clock.shape[:1] if clock.name == "Times" else clock.shape) > MAX_TIMES:
         raise InputError(f"{clock.label} has more than the limit of {MAX_TIMES:,} times; cut out a period")
-    return _along(clock, _decoded(clock, clock), variable)
+    dates = _decoded(clock, clock)
+    return Labelled(clock.dims[: dates.ndim], dates).within(variable.dims)
 
 
 def _decoded(clock: Variable, with_units: Variable) -> np.ndarray:
@@ -178,24 +238,9 @@ def _from_numbers(numbers: np.ndarray, clock: Variable) -> np.ndarray:
     dates, counts = np.full(numbers.shape, "NaT", _UNIT), numbers[written]
     if units.startswith("day as "):  # CDO's absolute axis, as in 20210121.25
         days = [f"{day // 10000:04}-{day // 100 % 100:02}-{day % 100:02}" for day in counts.astype(int)]
-        dates[written] = np.array(days, _UNIT) + _seconds(counts % 1 * 86400)
+        dates[written] = np.array(days, _UNIT) + np.round(counts % 1 * 86400).astype("timedelta64[s]")
     else:
         dates[written] = _rounded(decode_times(counts, units, clock.text("calendar")))
     if np.isnat(dates[written]).any():
         raise ValueError("they lie outside the years 1700 to 2250")
     return dates
-
-
-def _seconds(numbers: np.ndarray) -> np.ndarray:
-    return np.asarray(np.round(numbers)).astype("timedelta64[s]")
-
-
-def _durations(step: Variable, variable: Variable) -> Labelled:
-    stored = step.stored()
-    if stored.dtype.kind == "m":
-        return _along(step, stored.astype("timedelta64[s]"), variable)
-    try:
-        unit = unit_seconds(step.text("units") or "hours" * step.name.endswith("hour"))
-    except ValueError as error:
-        raise InputError(f"{step.label}: {step.name} cannot be read ({error}); give it units") from None
-    return _along(step, _seconds(step.unpack(stored, np.float64) * unit), variable)

@@ -40,6 +40,12 @@ def two_spacecraft():
     return [stored.copy(deep=True) for stored in _two_spacecraft()]
 
 
+def with_gps_time(stored):
+    seconds = (xr.decode_cf(stored).ddm_timestamp_utc.values - np.datetime64("1980-01-06")) / SECOND + 18
+    week, second = np.divmod(seconds, 604800)
+    return stored.assign(ddm_timestamp_gps_week=("sample", week), ddm_timestamp_gps_sec=("sample", second))
+
+
 def saved(dataset, path, **options):
     dataset.to_netcdf(path, **options)
     return path

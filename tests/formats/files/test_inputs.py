@@ -1,5 +1,3 @@
-import io
-
 import pytest
 import xarray as xr
 
@@ -62,9 +60,7 @@ def test_datasets_and_paths_mix(tmp_path):
     assert (node.u.item(), node.title) == (1, "T")
 
 
-@pytest.mark.parametrize(
-    "given", [None, [], 3, xr.DataArray(["a.nc"]), {"a.nc": 1}, io.BytesIO(b"a"), [["a"]]]
-)
+@pytest.mark.parametrize("given", [None, [], 3, xr.DataArray(["a.nc"]), {"a.nc": 1}, b"a", [["a"]]])
 def test_what_is_neither_is_refused_by_its_role(given):
     with pytest.raises(InputError, match="background input"):
         expand_sources(given, "background")

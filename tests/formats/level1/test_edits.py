@@ -7,8 +7,10 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from granules import assert_same, read_all, two_spacecraft
+from granules import assert_same, granule, read_all, two_spacecraft, with_gps_time
 
+from ddmvar.assimilation.quality.screening import screen_metadata
+from ddmvar.assimilation.settings import QcSettings
 from ddmvar.core.exceptions import InputError
 
 SEEDS = int(os.environ.get("DDMVAR_EDIT_SEEDS", "40"))
@@ -131,3 +133,34 @@ def test_edits_never_give_another_number(tmp_path):
                 pytest.fail(f"seed {seed}, {dict(dataset.sizes)}: {error}")
         read += 1
     assert read > 0.6 * SEEDS  # Refusing everything would pass the rest.
+
+
+def corrupt(stored, samples, rng):
+    kind = pick(rng, ["shifted", "scattered", "frozen", "zero", "week", "second"])
+    for name in (f"sc_pos_{axis}" for axis in "xyz"):
+        if kind in ("shifted", "scattered"):
+            size = len(samples) if kind == "scattered" else 1
+            stored[name][samples] += rng.choice([-1, 1], size) * rng.integers(30_000, 300_000, size)
+        elif kind in ("frozen", "zero"):
+            stored[name][samples] = stored[name][samples[0] - 1].item() * (kind == "frozen")
+    if kind == "week":
+        stored.ddm_timestamp_gps_week[samples] = pick(rng, [0, 1117, 3000])
+    elif kind == "second":
+        stored.ddm_timestamp_gps_sec[samples] += 100
+
+
+def test_bad_navigation_costs_just_its_own_ddms():
+    records, power = read_all(granule())
+    passed = screen_metadata(records, QcSettings()) == 0
+    for seed in range(SEEDS):
+        rng, stored, wrong = np.random.default_rng(seed), with_gps_time(granule()), []
+        for first in rng.choice(np.arange(1, 120, 17), rng.integers(1, 3), replace=False):
+            samples = np.arange(first, min(first + rng.integers(1, 17), 120))
+            corrupt(stored, samples, rng)
+            wrong += samples.tolist()
+        found, maps = read_all(stored.isel(sample=slice(None, None, pick(rng, [1, -1]))))
+        sound = ~np.isin(records.sample, wrong)
+        np.testing.assert_array_equal(
+            screen_metadata(found, QcSettings()) == 0, passed & sound, f"seed {seed}"
+        )
+        assert_same((found[sound], maps[sound]), (records[sound], power[sound]))

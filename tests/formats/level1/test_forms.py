@@ -111,7 +111,9 @@ def test_the_tabulated_eirp_serves_version_2_only(whole):
 
 def test_every_missing_variable_is_named():
     stored = granule().drop_vars(["tx_vel_y", "fresnel_coeff", "power_analog", "quality_flags"])
-    with pytest.raises(InputError, match="lacks tx_vel_y, fresnel_coeff, power_analog, quality_flags; down"):
+    with pytest.raises(
+        InputError, match=r"lacks tx_vel_y, fresnel_coeff, power_analog, quality_flags; .* down"
+    ):
         Level1Archive.open(stored)
 
 
@@ -157,9 +159,9 @@ def test_fill_becomes_nan(variable, column, declared):
 
 def test_a_position_may_equal_the_fill_of_other_variables():
     stored = granule()
-    stored.sc_pos_z[60] = -9999
+    stored.tx_pos_z[60] = -9999
     records, _ = read_all(stored)
-    assert set(records.geometry.sc_pos[records.sample == 60, 2]) == {-9999}
+    assert set(records.geometry.tx_pos[records.sample == 60, 2]) == {-9999}
 
 
 def test_fill_in_maps_times_and_prns():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from granules import SECOND, assert_same, granule, read_all, saved, two_spacecraft
+from granules import SECOND, assert_same, granule, read_all, saved, two_spacecraft, with_gps_time
 
 from ddmvar.core.exceptions import InputError
 from ddmvar.formats.level1.archive import Level1Archive
@@ -24,12 +24,6 @@ def next_day(stored):
     return stored.assign(
         ddm_timestamp_utc=stored.ddm_timestamp_utc.assign_attrs(units=f"seconds since {epoch}")
     )
-
-
-def with_gps_time(stored):
-    seconds = (xr.decode_cf(stored).ddm_timestamp_utc.values - np.datetime64("1980-01-06")) / SECOND + 18
-    week, second = np.divmod(seconds, 604800)
-    return stored.assign(ddm_timestamp_gps_week=("sample", week), ddm_timestamp_gps_sec=("sample", second))
 
 
 def by_time(dataset):
@@ -130,12 +124,6 @@ def test_spacecraft_stacked_under_one_epoch_show_by_their_transmitters():
     second["ddm_timestamp_utc"] = second.ddm_timestamp_utc.copy(data=first.ddm_timestamp_utc.values)
     with pytest.raises(InputError, match="same GPS satellite in different places"):
         read_all(xr.concat([first, second], "sample", **EVERYTHING))
-
-
-def test_a_glitch_in_the_orbit_costs_no_file():
-    stored = with_gps_time(granule())
-    stored.sc_pos_x[60] += 200_000
-    assert len(read_all(stored)[0]) == len(read_all(granule())[0])
 
 
 def test_one_group_is_read_and_several_are_named(tmp_path):

@@ -105,7 +105,7 @@ def test_negative_times_and_stale_valid_ranges(tmp_path):
 def test_a_subset_needs_its_flag_but_not_the_model_wind(tmp_path):
     swath = read_swath(write_knmi(tmp_path / "a.nc", SWATH, drop=("model_speed", "model_dir")))
     assert swath.usable.all() and swath.model_u.isnull().all()
-    with pytest.raises(InputError, match=r"b\.nc is a scatterometer file without wvc_quality_flag"):
+    with pytest.raises(InputError, match=r"b\.nc is a swath without wvc_quality_flag"):
         read_swath(write_knmi(tmp_path / "b.nc", SWATH, drop=("wvc_quality_flag",)))
 
 
@@ -154,3 +154,10 @@ def test_wrong_and_truncated_files_are_refused(tmp_path, read):
         path.write_bytes(path.read_bytes()[:-100])
         with pytest.raises(InputError, match="truncated"):
             read(path)
+
+
+def test_another_missions_swath_is_not_taken_for_a_bad_download():
+    fields = {name: (("NUMROWS", "NUMCELLS"), np.ones((3, 4))) for name in ("lat", "lon", "retrieved_speed")}
+    with pytest.raises(InputError, match="another producer's") as refusal:
+        read_swath(xr.Dataset(fields))
+    assert "download" not in str(refusal.value)

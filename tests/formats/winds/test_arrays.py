@@ -100,7 +100,8 @@ def test_a_zarr_chunk_that_was_never_copied_is_no_calm(tmp_path, version):
     store = tmp_path / "w.zarr"
     era5().to_zarr(store, zarr_format=version, consolidated=False)
     next(path for path in (store / "u10").rglob("0*") if path.is_file()).unlink()
-    assert np.isnan(open_winds(store).at_points(START, *POINTS)[0]).all()
+    with pytest.raises(InputError, match="only missing or impossible winds at 2021-01-21T00:00"):
+        open_winds(store).at_points(START, *POINTS)
 
 
 def test_merra_components_in_separate_files(tmp_path):

@@ -101,6 +101,42 @@ def drop_own_attributes(d, rng):
     return d
 
 
+def clock_of(d):
+    return "valid_time" if "valid_time" in d.variables else "time"
+
+
+def as_forecast(d, rng):
+    """The valid times as a start and a lead, in one of the ways in which files state them."""
+    name, hours = clock_of(d), int(rng.integers(1, 4))
+    start, lead = pick(rng, ["init_time", "reftime", "S"]), pick(rng, ["L", "lead", "fhr", "forecast_period"])
+    began = d[name].values - np.timedelta64(hours, "h")
+    d = d.rename({name: start}).assign_coords(
+        {start: (start, began, {"standard_name": "forecast_reference_time"})}
+    )
+    forms = [
+        lambda: d.assign_coords({lead: np.timedelta64(hours, "h")}),
+        lambda: d.assign_coords({lead: ((), 60 * hours, {"units": "minutes"})}),
+        lambda: d.expand_dims({lead: [np.timedelta64(hours, "h")]}),
+        lambda: d.assign_attrs(forecast_hour=hours),
+        lambda: d.assign({n: d[n].assign_attrs(lead_time=f"{hours} hours") for n in d}),
+    ]
+    return forms[rng.integers(len(forms))]()
+
+
+def add_an_empty_hour(d, rng):
+    """Between the others, where it would have served, so that the clean result is that without it."""
+    name = clock_of(d)
+    empty = d.isel({name: [0]}).where(False).assign_coords({name: [at(pick(rng, [0.75, 1.25, 1.5, 2.5]))]})
+    return xr.concat([d, empty], name, data_vars="minimal", coords="minimal", compat="override")
+
+
+def add_time_bounds(d, rng):
+    """The values do not change, so any that pass must be centred on their times."""
+    time, half = d[clock_of(d)].variable, np.timedelta64(pick(rng, [0, 15, 30, 90, 180]), "m")
+    ends = xr.Variable.concat([time.to_base_variable() - half, time.to_base_variable() + half], "nv")
+    return d.assign_coords({f"{clock_of(d)}_bnds": ends.transpose(..., "nv")})
+
+
 EDITS = [
     shuffle,
     split_and_join,
@@ -135,8 +171,17 @@ EDITS = [
 ]
 
 
-@pytest.mark.parametrize("make", [new_cds, packed, forecast, speed_and_direction, lambert])
-def test_edits_never_change_the_wind(tmp_path, make):
+@pytest.mark.parametrize(
+    ("make", "first_edits"),
+    [
+        *((make, []) for make in (new_cds, packed, forecast, speed_and_direction, lambert)),
+        (new_cds, [as_forecast]),
+        (new_cds, [add_an_empty_hour]),
+        (new_cds, [add_time_bounds]),
+        (speed_and_direction, [add_an_empty_hour, as_forecast]),
+    ],
+)
+def test_edits_never_change_the_wind(tmp_path, make, first_edits):
     clean = make()
     source = open_winds(clean)
     south, north, west, east = source.bounds
@@ -147,7 +192,9 @@ def test_edits_never_change_the_wind(tmp_path, make):
         rng, edited, done = np.random.default_rng([seed, len(make.__name__)]), clean, []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            for number in rng.integers(len(EDITS), size=rng.integers(1, 6)):
+            for edit in first_edits:
+                edited = edit(edited, rng)
+            for number in rng.integers(len(EDITS), size=rng.integers(1, 3 if first_edits else 6)):
                 try:
                     edited = EDITS[number](edited, rng)
                     done.append(int(number))

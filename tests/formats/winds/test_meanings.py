@@ -56,6 +56,14 @@ def grib_fields(names, values=None, edition=2, **keys):
         (marked(era5([0, 24]), cell_methods="time: mean"), "period of 24 hours"),
         (marked(era5([0]), cell_methods="time: mean"), "unstated length"),
         (bounded(marked(cell_methods="time: mean"), 3, 3), "period of 6 hours"),
+        (bounded(era5(), 6, 6), "period of 12 hours, by its time bounds"),
+        (bounded(era5(), 2, 2).drop_attrs(), "period of 4 hours"),
+        (bounded(marked(cell_methods="time: point"), 6, 6), "period of 12 hours"),
+        (bounded(marked(cell_methods="area: mean"), 0, 6), "period of 6 hours"),
+        (marked(era5().rename(time="S"), cell_methods="S: lowpass"), "lowpass over S"),
+        (marked(GRIB_typeOfGeneratingProcess=20), "increment"),
+        (marked(typeOfGeneratingProcess="9 - Climatological"), "climatology"),
+        (marked(Grib2_Generating_Process_Type="Difference between two forecasts"), "difference"),
         (bounded(era5([0]), 0, 744), "period of 744 hours"),
         (marked(long_name="Monthly Mean of the wind at 10 m"), "monthly mean"),
         (marked(long_name="10 m wind, ensemble spread"), "spread"),
@@ -87,6 +95,19 @@ def test_netcdf_fields_that_are_no_instant_at_10_m(tmp_path, dataset, cause):
         (("10u", "10v"), {"edition": 1, "marsStream": "moda"}, "many days"),
         (("10u", "10v"), {"edition": 1, "timeRangeIndicator": 123}, "many days"),
         (("10u", "10v"), {"typeOfGeneratingProcess": 7}, "estimate of error"),
+        (("10u", "10v"), {"typeOfGeneratingProcess": 9}, "climatology"),
+        (("10u", "10v"), {"typeOfGeneratingProcess": 18}, "difference"),
+        (("10u", "10v"), {"typeOfGeneratingProcess": 21}, "increment"),
+        (("10u", "10v"), {"typeOfGeneratingProcess": 200}, "typeOfGeneratingProcess is 200"),
+        (("10u", "10v"), {"productDefinitionTemplateNumber": 7}, "productDefinitionTemplateNumber is 7"),
+        (("10u", "10v"), {"productDefinitionTemplateNumber": 86}, "percentile"),
+        (
+            ("10u", "10v"),
+            {"productDefinitionTemplateNumber": 2, "derivedForecast": 9},
+            "derivedForecast is 9",
+        ),
+        (("10u", "10v"), {"edition": 1, "marsType": "cl"}, "marsType is cl"),
+        (("10u", "10v"), {"edition": 1, "timeRangeIndicator": 51}, "many days"),
         (("10u", "10v"), {"productDefinitionTemplateNumber": 6}, "percentile"),
         (("10u", "10v"), {"stepType": "avg", "stepRange": "0-24"}, "period of 24 hours"),
         (("10u", "10v"), {"stepType": "max", "stepRange": "0-1"}, "over a period"),
@@ -101,6 +122,7 @@ def test_grib_fields_that_are_no_instant_at_10_m(tmp_path, names, keys, cause):
 def test_a_short_mean_counts_at_its_middle(tmp_path):
     stamped_at_end = marked(cell_methods="time: mean").assign_coords(time=at([0.5, 1.5, 2.5]))
     assert_true_wind(open_winds(saved(bounded(stamped_at_end, 1, 0), tmp_path / "w.nc")))
+    assert_true_wind(open_winds(bounded(era5().assign_coords(time=at([0.5, 1.5, 2.5])), 1, 0)))
     assert_true_wind(open_winds(marked(cell_methods="realization: mean time: mean")))
     for keys in ({"stepType": "avg", "stepRange": "0-1"}, {"edition": 1, "timeRangeIndicator": 3, "P2": 1}):
         means = grib_fields(("10u", "10v"), **keys)
@@ -117,6 +139,10 @@ def test_a_short_mean_counts_at_its_middle(tmp_path):
         compass().expand_dims(zlev=[0.01]).assign_coords(zlev=("zlev", [0.01], {"units": "km"})),
         era5().assign_coords(heightAboveGround=((), 2.0, {"units": "m"})),
         marked(long_name="10 metre wind").assign_coords(isobaricInhPa=850.0),
+        marked(cell_methods="time: point height: 10m"),
+        marked(cell_methods="lat: lon: bilinear area: mean where sea"),
+        bounded(era5(), 0, 0),
+        bounded(marked(cell_methods="time: point"), 1, 0),
         era5(names=("x_wind_10m", "y_wind_10m")),
         era5(names=("10m_u_component_of_wind", "10m_v_component_of_wind")),
         era5(names=("wind_u_component_10m", "wind_v_component_10m")),
@@ -290,6 +316,32 @@ def test_a_store_of_a_million_hours_is_indexed_without_a_record_for_each(tmp_pat
 def test_the_shared_faults_give_the_right_wind(data, name, time, names, place, wind):
     found = open_winds(data / "faults" / name, *names).at_points(np.datetime64(time), *place)
     np.testing.assert_allclose(found, wind, atol=0.02)
+
+
+def test_the_shared_faults_of_release_0_2(data):
+    faults, noon = data / "faults" / "f82a1e2", np.datetime64("2021-01-21T12:00")
+    for name in ("lead_cf_other_name.nc", "lead_grib2io.nc", "lead_named_time.nc"):
+        for given in (faults / name, xr.load_dataset(faults / name)):
+            assert open_winds(given).at_points(noon, 10, 230)[0] == pytest.approx(6)
+    assert open_winds(faults / "hourly.nc").at_points(noon, 10, 230)[0] == pytest.approx(9, abs=0.005)
+    for name, cause in (("cdo_13h_running_mean.nc", "12 hours"), ("increment.grib2", "an increment")):
+        with pytest.raises(InputError, match=cause):
+            open_winds(faults / name)
+    metno = open_winds(faults / "metno_height_cell_method.nc")
+    found = metno.at_points(np.datetime64("2007-05-16T10:00"), 30.625, -11.5)
+    np.testing.assert_allclose(found, (-3.02, -12.54), atol=0.02)
+
+
+@pytest.mark.parametrize("names", [("u10", "v10"), ("wnd", "wnddir")])
+def test_stations_are_refused_as_such(names):
+    stations = era5(names=names).isel(
+        latitude=xr.Variable("n", [1, 5, 3]), longitude=xr.Variable("n", [4, 2, 9])
+    )
+    if "wnd" in stations:
+        stations.wnd.attrs.update(long_name="wind speed at 10m")
+        stations.wnddir.attrs.update(standard_name="wind_from_direction", units="degree")
+    with pytest.raises(InputError, match=r"^the xarray Dataset[^,]*, as with stations"):
+        open_winds(stations)
 
 
 def test_the_other_shared_faults(data):
