@@ -69,7 +69,8 @@ def find_times(store: Store, variable: Variable) -> ValidTimes | None:
     leads = find_leads(store, variable, [other for other in beside if other not in clocks])
     lead = next((each.values for each in leads if each.values is not None), None)
     if not named and (clock in starts or _is_unmarked_start(clock, time, began, leads, bool(starts))):
-        began, lead = time, _sure_lead(store, variable, clock, leads)
+        clock = next(iter(starts), clock)
+        began, lead = _dates(clock, variable), _sure_lead(store, variable, clock, leads)
         time = began + lead
     if lead is None or not set(lead.dims) <= set(time.dims):
         lead = time - (began if began is not None and set(began.dims) <= set(time.dims) else time)
@@ -85,20 +86,20 @@ def _is_unmarked_start(
         return False
     if lead.values is not None and not set(lead.values.dims) <= set(time.dims):
         return True
-    at_start = began is not None and not (time - began).values.any()
-    if beside_start:
-        return at_start
+    if beside_start and began is not None and not (time - began).values.any():
+        return True
     if clock.text("standard_name") == "time" or _VALID.search(clock.text("long_name").lower()):
         return False
     if began is not None and lead.values is not None and not (time - began - lead.values).values.any():
         return False
     if lead.values is not None and np.unique((time - lead.values).values).size < np.unique(time.values).size:
         return False  # It moves on with the lead.
-    if clock.name == "time" and lead.source and lead.name in _LEADS_FROM_TIME:
+    if clock.name == "time" and not beside_start and lead.source and lead.name in _LEADS_FROM_TIME:
         return True
     raise InputError(
         f"{clock.label}: {lead.name} states a forecast lead, and nothing says whether {clock.name} includes "
-        f"it; {_SAY_VALID}, and if it is when the forecast began, to forecast_reference_time"
+        f"it; {_SAY_VALID}, and if it is when the forecast began, to forecast_reference_time; "
+        "if it is neither, drop it"
     )
 
 

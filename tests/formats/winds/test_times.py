@@ -42,6 +42,7 @@ def one_run(lead, start):
         started().assign_attrs(forecast_period="PT6H"),
         one_run("time", "init_time"),
         one_run("horizon", "date"),
+        one_run("step", "init_time").assign_coords(created=at(2)),
         era5().assign_coords(time=("time", at([0, 1, 2]), {"standard_name": "time"}), L=SIX),
         era5().assign_coords(lead=("time", [6, 7, 8], {"units": "h"})),
         era5().assign(dt=((), 60, {"units": "s"}), mwp=era5().u10.assign_attrs(units="s")),
@@ -63,6 +64,7 @@ def test_a_lead_counts_wherever_it_is_stated(tmp_path, dataset):
         (started(lead_time="six"), "lead_time cannot be read"),
         (started().assign_coords(a=SIX, b=2 * SIX), "a and b could each be"),
         (started("time", {}).assign_coords(L=SIX), "nothing says whether time includes it"),
+        (started().assign_coords(step=SIX, created=at(2)), "nothing says whether created includes it"),
         (started("time", {}).assign_attrs(forecast_hour=6), "nothing says whether time includes it"),
     ],
 )
