@@ -19,7 +19,7 @@ from .gfs import Gfs
 from .hours import MODELS, order_hours
 from .ledger import Ledger
 from .ndbc import order_buoys
-from .orders import BACKGROUND, BUOYS, KINDS, LEVEL1, SCATTEROMETER, Coverage, Item, Order, Request
+from .orders import BACKGROUND, BUOYS, KINDS, LEVEL1, SCATTEROMETER, Coverage, Delivery, Item, Order, Request
 from .podaac import VERSIONS, order_level1, order_scatterometer
 
 _MEGABYTE = 1_000_000
@@ -168,7 +168,7 @@ class _Filling:
         self._outages: list[Unavailable] = []
 
     def run(self) -> None:
-        order, failed = self._order, dict[str, list[str]]()
+        order, failed, absent = self._order, dict[str, list[str]](), dict[str, list[str]]()
         # Large files are fetched in this thread, where Ctrl-C reaches them.
         pool = ThreadPoolExecutor(CONNECTIONS)
         try:
@@ -178,8 +178,7 @@ class _Filling:
                     self._ledger.record(item.key, outcome)
                     order.kept.append(item.key)
                 elif isinstance(outcome, NotFound) and item.if_absent is not None:
-                    order.notes += [item.if_absent] * (item.if_absent not in ("", *order.notes))
-                    order.provisional |= bool(item.if_absent)
+                    absent.setdefault(item.if_absent, []).append(item.key)
                 else:
                     failed.setdefault(str(outcome), []).append(item.key)
                 self._meter.finished(item)
@@ -188,12 +187,14 @@ class _Filling:
             raise
         finally:
             pool.shutdown(cancel_futures=True)
-        for cause, (first, *others) in failed.items():
-            order.problems.append(
-                f"{first}{f' and {len(others)} more' * bool(others)} could not be fetched: {cause}"
-            )
+        order.problems += [
+            f"{_several(keys)} could not be fetched: {cause}" for cause, keys in failed.items()
+        ]
+        order.notes += [f"{note} ({_several(keys)})" for note, keys in absent.items()]
+        # ERA5's empty hours get mended, but a buoy that was silent stays so.
+        order.provisional |= bool(absent) and order.kind == BACKGROUND
 
-    def _get(self, item: Item) -> Any:
+    def _get(self, item: Item) -> Delivery | DownloadError:
         if len(self._outages) >= _OUTAGES:
             return self._outages[-1]
         self._meter.current = item
@@ -228,6 +229,10 @@ class _Meter:
             if done > self._shown:
                 self._shown = done
                 self._progress(done, total, f"MB, {self.current.key[:24] if self.current else ''}")
+
+
+def _several(keys: list[str]) -> str:
+    return keys[0] + f" and {len(keys) - 1} more" * (len(keys) > 1)
 
 
 def _sweep(folder: Path, suffix: str) -> None:

@@ -46,7 +46,7 @@ def order_buoys(client: Client, request: Request, ledger: Ledger) -> Order:
                 order.kept.append(key)
             else:
                 get = partial(_buoy, client, station.identifier, period, ledger)
-                order.items.append(Item(key, _USUAL_SIZE, get, if_absent=""))
+                order.items.append(Item(key, _USUAL_SIZE, get, if_absent="NDBC has no winds of some buoys"))
     return order
 
 

@@ -108,7 +108,7 @@ class Item:
     size: int  # about how many bytes it moves
     get: Callable[[], Delivery]
     if_absent: str | None = None
-    """None if the file is needed. Otherwise the service may lack it, and this is the note, if any."""
+    """None if the file is needed. Otherwise the service may lack it, and this is the note."""
 
 
 @dataclass

@@ -18,7 +18,7 @@ from .client import Client
 from .errors import Damaged, RangesRefused
 from .ledger import Ledger
 from .orders import DAY, HOUR, LEVEL1, SCATTEROMETER, Coverage, Delivery, Item, Order, Request, floor
-from .remote_file import RemoteFile, mismatch
+from .remote_file import RemoteFile, mismatch, pieces_folder
 
 VERSIONS = ("3.2", "3.1", "3.0", "2.1")  # of Level 1, the best first
 _ASCAT = ("ASCATB-L2-25km", "ASCATC-L2-25km")
@@ -48,7 +48,8 @@ def order_level1(client: Client, request: Request, ledger: Ledger) -> Order:
             continue
         share = 1.0 if request.whole else _USED_SHARE * _share(request.reach, listing)
         get = partial(_level1, client, listing, request, ledger)
-        order.items.append(Item(listing.name, int(share * listing.rough_size), get))
+        held = sum(piece.stat().st_size for piece in pieces_folder(ledger.folder, listing).glob("*"))
+        order.items.append(Item(listing.name, max(int(share * listing.rough_size) - held, 0), get))
         order.largest += listing.rough_size
     return order
 
@@ -87,10 +88,14 @@ def _best_granules(
         period = max(start, wanting[0]), min(end, wanting[-1] + DAY)
         listings = search(client, f"CYGNSS_L1_V{version}", *period, problems)
         for day in wanting:
-            # By its middle, since a file may run a moment into the next day.
-            own = [each for each in listings if floor(each.start + (each.end - each.start) // 2, DAY) == day]
-            days[day] = version, own
+            days[day] = version, [each for each in listings if _is_of_day(each, day)]
     return days
+
+
+def _is_of_day(listing: Listing, day: np.datetime64) -> bool:
+    """A file that only runs a moment into it is not."""
+    shared = min(listing.end, day + DAY) - max(listing.start, day)
+    return bool(shared >= min(listing.end - listing.start, np.timedelta64(1, "m")))
 
 
 def _gaps(by_day: dict[np.datetime64, list[Listing]]) -> Iterator[str]:
@@ -106,7 +111,7 @@ def _gaps(by_day: dict[np.datetime64, list[Listing]]) -> Iterator[str]:
         elif recent:
             remark = f"probably incomplete: {count} spacecraft so far, and files arrive for up to 6 days"
         elif count < (8 if day < _LAST_DAY_OF_EIGHT else 6):
-            remark = f"incomplete: only {count} spacecraft have a file"
+            remark = f"incomplete: it has files of only {count} spacecraft"
         else:
             continue
         days.setdefault(remark, []).append(day)

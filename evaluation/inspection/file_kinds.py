@@ -12,7 +12,7 @@ from ...formats.files.inputs import Source, is_zarr_store, source_name
 from ...formats.scatterometer.swath import is_swath
 
 LEVEL1, LEVEL2, WINDS, SWATH = "CYGNSS Level 1", "CYGNSS Level 2", "model winds", "scatterometer"
-BUOY, STATIONS = "buoy winds", "list of buoy stations"
+WAVES, BUOY, STATIONS = "wave heights", "buoy winds", "list of buoy stations"
 RUN, RECORD, SETTINGS = "run", "ddmvar record", "settings"
 MODEL, CHECKPOINT, COEFFICIENTS = "emulator model", "training checkpoint", "error model coefficients"
 

@@ -8,12 +8,14 @@ import xarray as xr
 
 from ...core.exceptions import InputError
 from ...core.progress import Progress
+from ...core.times import stamp
 from ...formats.files.inputs import PathLike, Source, expand_inputs, source_name
 from ...formats.level1.describe import describe_level1
 from ...formats.products.run_folder import is_run_folder
 from ...formats.winds.describe import describe_winds
+from ...formats.winds.source import available_fields, open_fields
 from .file_facts import DESCRIBERS, Facts
-from .file_kinds import GRIDDED, LEVEL1, LEVEL2, SWATH, WINDS, kind_of
+from .file_kinds import GRIDDED, LEVEL1, LEVEL2, SWATH, WAVES, WINDS, kind_of
 from .level1_yields import YieldCounter
 
 
@@ -49,7 +51,25 @@ def survey(items: list[PathLike | xr.Dataset], counter: YieldCounter, progress: 
         )
         progress(len(results), len(found))
     halves = [result for result in results if result.kind == WINDS and result.facts.get("needs")]
-    return [_checked_half(result, halves) if result in halves else result for result in results]
+    results = [_checked_half(result, halves) if result in halves else result for result in results]
+    periods = [result.facts["period"] for result in results if result.kind == WINDS and result.usable]
+    return [
+        _checked_waves(result, periods) if result.kind == WINDS and result.problem else result
+        for result in results
+    ]
+
+
+def _checked_waves(refused: Inspection, periods: list[list[str]]) -> Inspection:
+    """A file of wave heights alone is usable if winds of its time were named too."""
+    try:
+        times = open_fields(refused.path, ["swh"]).times
+        has_wind = not {"u10", "v10"}.isdisjoint(available_fields(refused.path))
+    except (InputError, OSError):
+        return refused
+    period = [stamp(times[0]), stamp(times[-1])]
+    if not has_wind and any(first <= period[1] and period[0] <= last for first, last in periods):
+        return Inspection(refused.path, WAVES, {"period": period, "times": len(times)})
+    return refused
 
 
 def _checked_half(half: Inspection, halves: list[Inspection]) -> Inspection:

@@ -49,7 +49,7 @@ class Verdict:
         if math.isnan(self.interval[0]):
             return f"{found} An interval needs {FEWEST_GROUPS} tracks."
         digits = 2 if min(map(abs, self.interval)) >= 0.01 else 3
-        change, low, high = (f"{value:+z.{digits}f}" for value in (self.change, *self.interval))
+        change, low, high = (f"{value:+.{digits}f}" for value in (self.change, *self.interval))
         found += f" The change is {change} m/s, with a {CONFIDENCE:.0%} interval of {low} to {high}."
         if self.word == TOO_FEW:
             return f"{found} That includes zero, so these matches cannot tell it from chance."

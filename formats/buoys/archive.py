@@ -154,7 +154,7 @@ def _is_from_ndbc(path: Path) -> bool:
 def _station_list(found: list[Path]) -> Path:
     lists = [path for path in found if path.suffix.lower() == ".xml"]
     lists = lists or sorted(
-        {each for folder in {p.parent for p in found} for each in folder.glob("*station*.xml")}
+        {each for folder in {p.parent for p in found} for each in folder.glob("*[sS]tation*.[xX][mM][lL]")}
     )
     if len(lists) != 1:
         raise InputError(

@@ -19,7 +19,7 @@ GZIP_MARK = b"\x1f\x8b"
 _LARGEST_TEXT = 200_000_000  # bytes; a year of one buoy has five million
 _NAMES = {"YYYY": "YY", "WD": "WDIR"}  # before 2007
 _TIME, _MINUTE, _WIND = ("YY", "MM", "DD", "hh"), "mm", ("WDIR", "WSPD")
-_HEADER = re.compile(r"^\W*YY(YY)?\W+MM\W+DD\W+hh\b.*", re.MULTILINE)
+_HEADER = re.compile(r'^[#" \t]*YY(YY)?[",; \t]+MM[",; \t]+DD[",; \t]+hh\b.*', re.MULTILINE)
 _MISSING = ("MM", "", "NAN", "NA", "N/A")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)", re.ASCII)
 # The archive's marks. A direction of 99 degrees is a real one.

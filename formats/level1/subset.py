@@ -4,6 +4,7 @@ Whole blocks of samples are kept or dropped, and no value changes. The variable 
 """
 
 import itertools
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ from ...physics.constants import DELAYS, DOPPLERS
 from ..files.atomic import atomic_output
 from ..files.time_units import decode_times
 from ..products.cf import writing
+from .granule import Granule
 from .names import COLUMNS, MAPS, UTC_TIME
 from .variables import CHUNK_SAMPLES
 
@@ -44,13 +46,9 @@ def write_subset(source: Any, prefetch: Prefetch, parts: Sequence[Part], path: P
     prefetch: is told the byte ranges that will be read, each a first byte and the one after its last.
     InputError if the bytes are damaged, which the checksum in each compressed chunk shows.
     """
-    try:
-        file = h5py.File(source, "r")
-    except OSError:
-        raise UnusualLayout from None
-    with file:
+    with _opened(source) as file:
         with _reading():
-            granule = _Granule(file, prefetch)
+            granule = _Source(file, prefetch)
             blocks = granule.needed(parts)
             described = {each: _attributes(variable) for each, variable in granule.variables.items()}
             heading = _attributes(file)
@@ -60,23 +58,41 @@ def write_subset(source: Any, prefetch: Prefetch, parts: Sequence[Part], path: P
         first, last = granule.time_span(blocks)
         heading |= {"time_coverage_start": f"{first}Z", "time_coverage_end": f"{last}Z"}
         heading |= {"ddmvar_subset_of": name, "ddmvar_subset_version": np.int32(VERSION)}
-        with atomic_output(path) as partial, writing(path):
-            _write_all_but_maps(partial, granule, blocks, heading, described)
-            _write_maps(partial, granule, blocks)
+        with atomic_output(path) as partial:
+            with writing(path):
+                _write_all_but_maps(partial, granule, blocks, heading, described)
+                _write_maps(partial, granule, blocks)
+            try:
+                Granule.scan(partial)
+            except InputError:
+                raise UnusualLayout from None
     return True
+
+
+def _opened(source: Any) -> h5py.File:
+    try:
+        return h5py.File(source, "r")
+    except BaseException as error:
+        # h5py's frames hold HDF5 objects that refer to `source`. Freed after Python's exit, they crash it.
+        traceback.clear_frames(error.__traceback__)
+        if isinstance(error, OSError):
+            raise UnusualLayout from None
+        raise
 
 
 @contextmanager
 def _reading() -> Iterator[None]:
     try:
         yield
-    except (OSError, RuntimeError, KeyError) as error:
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
         if getattr(error, "errno", None):  # from the disk or the line, and not from HDF5
             raise
         raise InputError("its bytes are damaged; run the same command again") from None
 
 
-class _Granule:
+class _Source:
     def __init__(self, file: h5py.File, prefetch: Prefetch) -> None:
         self._prefetch = prefetch
         self.maps = next((name for name in MAPS if name in file), "")
@@ -190,7 +206,7 @@ def _byte_ranges(variable: h5py.Dataset, wanted: np.ndarray) -> Iterator[tuple[i
 
 
 def _write_all_but_maps(
-    path: Path, granule: _Granule, blocks: list[slice], heading: dict[str, Any], described: dict[str, Any]
+    path: Path, granule: _Source, blocks: list[slice], heading: dict[str, Any], described: dict[str, Any]
 ) -> None:
     sizes = dict(
         zip(_DIMENSIONS, (sum(each.stop - each.start for each in blocks), *granule.shape[1:]), strict=True)
@@ -218,7 +234,7 @@ def _write_all_but_maps(
                 variable[...] = granule.values(name, blocks)
 
 
-def _write_maps(path: Path, granule: _Granule, blocks: list[slice]) -> None:
+def _write_maps(path: Path, granule: _Source, blocks: list[slice]) -> None:
     """Chunks that are stored alike are copied as they are, which is many times faster than packing them."""
     source = granule.variables[granule.maps]
     starts = itertools.accumulate((block.stop - block.start for block in blocks), initial=0)

@@ -38,6 +38,8 @@ def test_era5_comes_with_waves_and_its_hours_of_margin(services, era5, tmp_path)
     )
     assert not result.notes and len(services.asked(r"/\d+\.0\.0$")) == 3 * len(HOURS)
     assert fetch(tmp_path).plan[0].files == 0
+    assert all(each.usable for each in ddmvar.inspect(tmp_path / "data"))
+    assert not any(each.usable for each in ddmvar.inspect(tmp_path / "data/background/*waves*"))
     with pytest.raises(ddmvar.InputError, match="holds ERA5"):
         fetch(tmp_path, background="gfs")
 
@@ -132,6 +134,7 @@ def test_gfs_comes_from_a_run_that_has_not_seen_the_period(services, tmp_path, r
     assert not result.notes + result.problems and not services.asked("t06z")
     np.testing.assert_allclose(winds.at_points(HOURS[2], *place), true_wind(8, *place), atol=0.01)
     assert winds.wave_height(HOURS[2], *place) == pytest.approx(2)
+    assert all(each.usable for each in ddmvar.inspect(tmp_path / "data"))
 
 
 def test_a_short_forecast_serves_with_a_note_and_a_wrong_index_does_not(services, tmp_path):

@@ -179,6 +179,12 @@ def test_a_full_disk_gets_one_line(fetch, granule, way, share):
     assert_complete(fetch(*way), granule)
 
 
+def test_a_refusal_inside_hdf5_ends_the_process_cleanly(services, listed, command):
+    services.fail("protected", Answer(401))
+    done = subprocess.run([sys.executable, "-m", "ddmvar", *command], capture_output=True, text=True)
+    assert done.returncode == 1 and "refused the login" in done.stderr
+
+
 def test_without_a_login_only_a_dry_run_works(fetch, services, monkeypatch, tmp_path):
     monkeypatch.delenv("EARTHDATA_TOKEN")
     planned = fetch("--dry-run")
