@@ -22,7 +22,7 @@ from ..formats.files.inputs import PathLike, Sources
 from ..formats.products.run import Run
 from ..formats.winds.source import open_winds
 from ..pipeline.configuration import SettingsLike, load_settings
-from ..pipeline.operators import make_emulator
+from ..pipeline.operators import make_surrogate
 
 
 class plot:
@@ -76,7 +76,7 @@ class plot:
     ) -> Figure:
         """One DDM and its Jacobian by the physics and by the emulator, with their differences."""
         path, chosen = picture_path(output), load_settings(settings, **changes)
-        emulator = make_emulator(chosen)
+        emulator = make_surrogate(chosen)
         view, case = DdmFinder(level1, background, chosen).case(sample, channel, emulator.antenna)
         return save_figure(case_figure(emulator, case, view.title, simulated=view.simulated), path)
 

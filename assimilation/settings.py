@@ -20,6 +20,7 @@ from ..core.exceptions import InputError
 from ..core.regions import parse_region
 from ..core.settings import Count, NotNegative, Number, Positive, Section, Share
 from ..core.times import parse_time
+from ..physics.own_operator import storable_operator
 from ..physics.settings import OperatorSettings, storable_law
 from .presets import PAPER_CONSTRAINTS, preset_layers, saved_by_release_0_1
 
@@ -261,6 +262,8 @@ class Settings(OperatorSettings):
     def __init__(self, /, **given: Any) -> None:
         if "slope_law" in given:
             given["slope_law"] = storable_law(given["slope_law"])
+        if "operator" in given:
+            given["operator"] = storable_operator(given["operator"])
         given = merged({}, given)
         version = given.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
@@ -269,8 +272,9 @@ class Settings(OperatorSettings):
             given["preset"] = "joint"
         if version in (1, 2) and version is not True:
             given["format_version"] = FORMAT_VERSION
+        forced = {"derivatives": "autograd"} if getattr(given.get("operator"), "is_module", False) else {}
         try:
-            super().__init__(**reduce(merged, [*preset_layers(given), given]))
+            super().__init__(**reduce(merged, [*preset_layers(given), given, forced]))
         except ValidationError as error:
             raise InputError("; ".join(map(_explain, error.errors()))) from None
         self._given = given

@@ -120,6 +120,28 @@ def operators(folder):
         )
 
 
+def autograd(folder):
+    """The emulator in PyTorch against its compiled kernels, with PyTorch imported beforehand."""
+    import torch  # noqa: F401
+
+    scene = simulated(folder / "hours", 240, rate=2)
+    for preset, minutes in (("default", 240), ("joint", 20), ("paper", 2)):
+        seconds, speeds = dict.fromkeys(("compiled", "autograd"), np.inf), {}
+        for kind in [*seconds] * REPEATS:
+            began, chosen = (
+                time.perf_counter(),
+                {"preset": preset, "end": after(minutes), "derivatives": kind},
+            )
+            run = ddmvar.assimilate(scene / "cyg*.nc", scene / "background.nc", grids=False, **chosen)
+            seconds[kind] = min(seconds[kind], time.perf_counter() - began)
+            speeds[kind] = run.tracks.analysis_speed.values
+        ratio, apart = (
+            seconds["autograd"] / seconds["compiled"],
+            np.nanmax(np.abs(np.subtract(*speeds.values()))),
+        )
+        print(f"  {preset}: autograd takes {ratio:.2f} times as long; at most {apart:.1e} m/s apart")
+
+
 def day(folder):
     """One whole day, and 30 of them."""
     scene, long = simulated(folder / "day", 1440, rate=2), "--cycle 6h --workers 2"
@@ -161,7 +183,7 @@ def first(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (hours, operators, day, first)}
+    parts = {part.__name__: part for part in (hours, operators, autograd, day, first)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")

@@ -3,14 +3,18 @@
 Run: python benchmarks/operators.py
 """
 
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from threadpoolctl import threadpool_limits
 
 from ddmvar.cli.display import print_table
+from ddmvar.emulator.autograd import AutogradOperator
 from ddmvar.emulator.operator import EmulatorOperator
+from ddmvar.emulator.own_module import ModuleOperator
 from ddmvar.evaluation.comparison.timing import TASKS, microseconds_per_ddm, seconds
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.observations import Geometry
@@ -61,8 +65,9 @@ def main() -> None:
     geometry = replace(geometry, wave_height=random.uniform(0.5, 5, COUNT))
     eddies = gaussian_filter(random.normal(size=GRID.shape), 6)
     speed = (8 * np.exp(0.25 * eddies / eddies.std())).astype(np.float32)
-    operators = PhysicsOperator(), EmulatorOperator(), *calibrated_operators()
-    emulated = operators[1].prepare(geometry, GRID, speed).emulated.mean()
+    ours = PhysicsOperator(), EmulatorOperator()
+    operators = {each.name: each for each in (*ours, *calibrated_operators())}
+    emulated = ours[1].prepare(geometry, GRID, speed).emulated.mean()
     print(f"{COUNT} DDMs at 0-65 degrees of incidence; the emulator serves {emulated:.1%} of them.")
 
     times = microseconds_per_ddm(operators, geometry, GRID, speed, repeats=15)
@@ -75,8 +80,21 @@ def main() -> None:
             for task, t in times.items()
         ],
     )
-    small = microseconds_per_ddm(operators[:2], geometry[:SMALL_BATCH], GRID, speed, repeats=200)
+    small = microseconds_per_ddm(
+        {each.name: each for each in ours}, geometry[:SMALL_BATCH], GRID, speed, repeats=200
+    )
     print_operators(f"Batches of {SMALL_BATCH}, as in the sequential scheme", small)
+
+    network = runpy.run_path(str(Path(__file__).parents[1] / "examples/plain_network.py"))["PlainNetwork"]()
+    pytorch = {"physics": ours[0], "autograd": AutogradOperator(), "plain network": ModuleOperator(network)}
+    print_table(
+        "In PyTorch, microseconds a DDM",
+        ("", *pytorch),
+        [
+            (TASKS[task], *(f"{each:.1f}" for each in t.values()))
+            for task, t in microseconds_per_ddm(pytorch, geometry, GRID, speed, repeats=3).items()
+        ],
+    )
 
     plain = reference_microseconds(geometry[:REFERENCE_COUNT], speed)
     ladder = {"plain 1 km reference": plain} | {

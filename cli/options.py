@@ -75,6 +75,13 @@ Cycle = Annotated[
 Operator = Annotated[
     str | None, option(METHOD, "emulator|physics", "Forward operator; the emulator if left out.")
 ]
+Derivatives = Annotated[
+    str | None,
+    option(METHOD, "compiled|autograd", "Run the emulator in compiled kernels (if left out), or in PyTorch."),
+]
+Device = Annotated[
+    str | None, option(METHOD, "NAME", "Where PyTorch runs it, like cuda. Only the CPU has been tested.")
+]
 Model = Annotated[Path | None, option(METHOD, "FILE", "Emulator weights; the shipped model if left out.")]
 Antenna = Annotated[Path | None, option(METHOD, "FILE", "Antenna patterns from `ddmvar fit antenna`.")]
 Calibration = Annotated[

@@ -43,6 +43,17 @@ GEOMETRY_TRAITS = (
     "delay_resolution",
     "doppler_resolution",
 )
+# What any module is told, each with a centre and a spread that suit CYGNSS. Fixed numbers let any pairs
+# continue any training.
+NUMBERS = dict(
+    zip(FEATURES, [(0.0, 0.5), (3.3, 0.5), (1.0, 0.15), (0.0, 0.5), (2.0, 0.4), (0.0, 0.2)], strict=True)
+) | {
+    "azimuth_shift": (0.02, 0.015),
+    "specular_row": (7.0, 2.0),
+    "specular_column": (5.0, 0.8),
+    "cos_incidence": (0.8, 0.2),
+    "altitude": (500e3, 50e3),
+}
 WIND_TRAITS = ("lowest_variance", "highest_variance", "sharpness", "spans_kink")
 TRAITS = GEOMETRY_TRAITS + WIND_TRAITS
 

@@ -21,8 +21,9 @@ from .layout import MAX_WIDTH, TRAITS, weight_shapes
 
 # Version 2 added the bandwidth, and limits the slope variance where version 1 limited the wind speed.
 FORMAT, VERSION = "emulator", 2
+OWN_FORMAT, OWN_VERSION = "module", 1  # the same card, for the weights of a user's own module
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
-_MAX_BYTES = 64 * 2**20
+_MAX_BYTES = 2**30
 _RETRAIN = "train a model with `ddmvar train`, or use the physics operator"
 
 PHYSICS = {
@@ -61,7 +62,8 @@ class Errors(_Strict):
 class Card(_Strict):
     """What a model was trained for, and how well it does."""
 
-    width: Annotated[int, Field(ge=1, le=MAX_WIDTH)]
+    width: Annotated[int, Field(ge=1, le=MAX_WIDTH)]  # of our architecture
+    architecture: str | None = None  # the class of a user's own module; None for ours
     physics: dict[str, float]
     bandwidth: Annotated[float, Field(gt=0)] | None = None  # MHz; None for an ideal receiver
     grid_step: Annotated[float, Field(gt=0)]  # degrees
@@ -81,7 +83,7 @@ class Card(_Strict):
 class Model:
     """Weights with their card. `name` is used in messages."""
 
-    weights: dict[str, np.ndarray]  # the state of a `network.KernelNetwork`, as float32
+    weights: dict[str, np.ndarray]  # the state of a `network.KernelNetwork` as float32, or of a user's module
     card: Card
     name: str = "the new model"
     file_hash: str = ""  # SHA-256, if it came from a file
@@ -92,19 +94,25 @@ class Model:
         content = _content(Path(path))
         card = _card(content, path)
         try:
-            weights = {name: a.astype(np.float32) for name, a in safetensors.numpy.load(content).items()}
+            weights = safetensors.numpy.load(content)
         except (KeyError, TypeError, safetensors.SafetensorError):  # The first two: a type that NumPy lacks.
             weights = {}
-        if {name: array.shape for name, array in weights.items()} != weight_shapes(card.width):
+        shapes = {name: array.shape for name, array in weights.items()}
+        if not weights or not (card.architecture or shapes == weight_shapes(card.width)):
             raise InputError(f"{path} is cut short, or its weights are not those of its card; copy it again")
+        if not card.architecture:
+            weights = {name: array.astype(np.float32) for name, array in weights.items()}
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError(f"{path} holds weights that are not finite; {_RETRAIN}")
         return cls(weights, card, str(path), hashlib.sha256(content).hexdigest())
 
     def to_bytes(self) -> bytes:
         """The content of its file."""
-        header = {"ddmvar_format": FORMAT, "ddmvar_format_version": str(VERSION)}
-        return safetensors.numpy.save(self.weights, header | {"card": self.card.model_dump_json()})
+        own = bool(self.card.architecture)
+        name, version = (OWN_FORMAT, OWN_VERSION) if own else (FORMAT, VERSION)
+        header = {"ddmvar_format": name, "ddmvar_format_version": str(version)}
+        card = self.card.model_dump_json(exclude=set() if own else {"architecture"})
+        return safetensors.numpy.save(self.weights, header | {"card": card})
 
     @cached_property
     def perceptrons(self) -> Perceptrons:
@@ -118,6 +126,18 @@ class Model:
     def serves_grid(self, grid_step: float) -> bool:
         """A coarser grid only makes winds smoother; a finer one holds detail that the samples would miss."""
         return grid_step >= self.card.grid_step * (1 - 1e-6)
+
+    def require_architecture(self, name: str | None) -> None:
+        """Raise unless the weights are those of a user's class of this name, or for None of ours."""
+        if (held := self.card.architecture) == name:
+            return
+        if held is None:
+            raise InputError(
+                f"{self.name} holds weights for ddmvar's own emulator, not for a {name}; leave one out"
+            )
+        raise InputError(
+            f"{self.name} holds the weights of a {held}; in Python, give it with operator={held}()"
+        )
 
     def require_receiver(self, bandwidth: float | None) -> None:
         """Raise unless the model was trained for this bandwidth, in MHz."""
@@ -190,18 +210,19 @@ def _card(content: bytes, path: str | Path) -> Card:
         metadata = dict(json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])["__metadata__"])
     except (ValueError, KeyError, TypeError, RecursionError):
         metadata = {}
-    if metadata.get("ddmvar_format") != FORMAT:
+    if (name := metadata.get("ddmvar_format")) not in (FORMAT, OWN_FORMAT):
         raise InputError(
             f"{path} is not a ddmvar emulator in safetensors format; give a model written by `ddmvar train`"
         )
-    if (version := metadata.get("ddmvar_format_version")) not in ("1", str(VERSION)):
+    latest = VERSION if name == FORMAT else OWN_VERSION
+    if (version := metadata.get("ddmvar_format_version")) not in [*map(str, range(1, latest + 1))]:
         raise InputError(
-            f"{path} has version {version} of the emulator format, and this ddmvar reads up to {VERSION}; "
+            f"{path} has version {version} of the {name} format, and this ddmvar reads up to {latest}; "
             "upgrade ddmvar"
         )
     try:
         text = metadata.get("card", "")
-        card = Card.model_validate_json(_from_version_1(text) if version == "1" else text)
+        card = Card.model_validate_json(_from_version_1(text) if (name, version) == (FORMAT, "1") else text)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "JSON"

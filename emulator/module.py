@@ -12,18 +12,16 @@ from ..physics.footprints import Footprints
 from ..physics.grid import Grid
 from ..physics.observations import Geometry
 from ..physics.power_offsets import PowerOffsets
-from ..physics.slope_law import EDGE_SLACK, FIRST_SPEED, INTERVAL, INTERVALS, KATZBERG, SlopeLaw
+from ..physics.slope_law import KATZBERG, SlopeLaw
+from .contract import MAP_UNIT, DdmGeometry
 from .domain import inside
-from .kernels.samples import ACROSS, CELL, COLUMNS, FIRST, SLOPE, UP, WEIGHT, Samples
-from .layout import FEATURES, GEOMETRY_TRAITS
+from .kernels.samples import Samples
+from .layout import GEOMETRY_TRAITS
 from .model_file import ModelLike, as_model
-from .network import KernelNetwork
+from .network import KernelNetwork, Kernels
+from .network import slope_density as slope_density
 from .operator import EmulatorOperator
-
-
-def slope_density(variance: Tensor, half_slope_squared: Tensor) -> Tensor:
-    """exp(-s^2 / 2m) / m, to which the cross-section is proportional."""
-    return (-half_slope_squared / variance).exp() / variance
+from .points import corner_entries, corner_weights, curve_of, not_below_calm
 
 
 @dataclass(frozen=True)
@@ -35,22 +33,20 @@ class SampledDdms:
     half_slope_squared: Tensor  # (n, SAMPLES), of the facets that mirror the transmitter into the receiver
     weight: Tensor  # (n, SAMPLES), watts for a unit of slope density
     slope_factor: Tensor  # (n,), that the module's own law gives for the incidence and the wave height
-    network: KernelNetwork
-    features: Tensor
-    shifts: Tensor
+    kernels: Kernels
 
     def power(self, variance: Tensor) -> Tensor:
         """Watts (..., n, 17, 11) for slope variances (..., n, SAMPLES)."""
         echoes = self.weight * slope_density(variance, self.half_slope_squared)
         leading = echoes.shape[:-2]
         sets = echoes.reshape(leading.numel(), *echoes.shape[-2:]).transpose(0, 1)
-        maps = self.network.maps(self.features, self.shifts, sets).transpose(0, 1)
+        maps = self.kernels.maps(sets).transpose(0, 1)
         return maps.reshape(*leading, *maps.shape[1:]).where(self.usable[..., None, None], torch.nan)
 
     def sample_weights(self, bin_weights: Tensor) -> Tensor:
         """What each sample's slope density adds, (n, SAMPLES), to a sum over bins weighted by (n, 17, 11)."""
         _, weights = torch.autograd.functional.vjp(
-            lambda echoes: self.network.maps(self.features, self.shifts, echoes[:, None])[:, 0],
+            lambda echoes: self.kernels.maps(echoes[:, None])[:, 0],
             torch.zeros_like(self.weight),
             bin_weights.to(self.weight),
         )
@@ -97,10 +93,7 @@ class DdmEmulator(nn.Module):
 
     def slope_variance(self, wind: Tensor) -> Tensor:
         """The curve of the module's slope law."""
-        position = (wind - FIRST_SPEED) / INTERVAL
-        interval = (position.detach() - EDGE_SLACK).floor().clamp(0, INTERVALS - 1)
-        x, (a, b, c, d) = position - interval, self.slope_cubics[interval.long()].unbind(-1)
-        return a + x * (b + x * (c + x * d))
+        return curve_of(self.slope_cubics, wind)
 
     def sample(self, geometry: Geometry, grid: Grid, speed: Tensor) -> SampledDdms:
         """All that does not depend on the slope law, for speeds in m/s (..., rows, columns)."""
@@ -113,35 +106,24 @@ class DdmEmulator(nn.Module):
         known = inside(samples.traits, self._operator.model.limits[:, : len(GEOMETRY_TRAITS)])
         known &= footprints.boxes["rows"] > 0
         field = speed.to(self.network.scales.dtype).flatten(-2)
-        corners = field[..., torch.as_tensor(_corner_nodes(samples, footprints, known), device=field.device)]
-        usable = corners.isfinite().flatten(-2).all(dim=-1) & torch.as_tensor(known, device=field.device)
-        corners = corners.where(usable[..., None, None], 1.0)
-        points = field.new_tensor(np.where(known[:, None, None], samples.points, 0)).unbind(1)
-        low, high = (corners[..., at, :].lerp(corners[..., at + 1, :], points[ACROSS]) for at in (0, 2))
-        wind = low.lerp(high, points[UP])
+        nodes = np.zeros((4, *samples.points[:, 0].shape), np.int64)
+        nodes[:, known] = footprints.nodes[corner_entries(samples, known)]
+        corners = field[..., torch.as_tensor(nodes, device=field.device)]
+        usable = corners.isfinite().all(dim=-1).all(dim=-2) & torch.as_tensor(known, device=field.device)
+        samples = samples.harmless_outside(known)
+        weights = field.new_tensor(corner_weights(samples, slice(None)))
+        wind = (corners.where(usable[..., None, :, None], 1.0) * weights).sum(dim=-3)
+        kernels = self.network.kernels(DdmGeometry.of(samples).like(field))
         return SampledDdms(
-            # Like the physics, a calm keeps the derivative of the lightest winds.
-            wind=wind.detach().clamp(min=0) + (wind - wind.detach()),
+            wind=not_below_calm(wind),
             usable=usable,
-            half_slope_squared=points[SLOPE],
-            weight=points[WEIGHT],
-            slope_factor=field.new_tensor(np.where(known, samples.slope_factor, 1)),
-            network=self.network,
-            features=field.new_tensor(np.where(known[:, None], samples.traits[:, : len(FEATURES)], 0)),
-            shifts=torch.as_tensor(samples.shifts, device=field.device),
+            half_slope_squared=kernels.slope,
+            weight=kernels.weight * field.new_tensor(MAP_UNIT * samples.scale[:, None]),
+            slope_factor=field.new_tensor(samples.slope_factor),
+            kernels=kernels,
         )
 
     def trusted(self, geometry: Geometry, grid: Grid, speed: Tensor) -> Tensor:
         """For each DDM, whether the stated errors hold at these speeds (rows, columns)."""
         batch = self._operator.prepare(geometry, grid, speed.detach().float().cpu().numpy())
         return torch.as_tensor(batch.emulated, device=speed.device)
-
-
-def _corner_nodes(samples: Samples, footprints: Footprints, known: np.ndarray) -> np.ndarray:
-    """The grid nodes around each sample, (n, 4, SAMPLES); node 0 for DDMs that are not known."""
-    index = samples.index[known]
-    low = index[:, FIRST, None] + samples.points[known, CELL].astype(np.int64)
-    high = low + index[:, COLUMNS, None]
-    nodes = np.zeros((len(known), 4, low.shape[1]), np.int64)
-    nodes[known] = footprints.nodes[np.stack([low, low + 1, high, high + 1], axis=1)]
-    return nodes

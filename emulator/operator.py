@@ -1,6 +1,7 @@
 """The emulator behind the operator protocol. It needs no PyTorch."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from .domain import describe_winds, inside
 from .fallback import SharedBatch
 from .kernels import contraction, nodes
 from .kernels.samples import Samples
-from .model_file import ModelLike, as_model
+from .model_file import SHIPPED, Model, ModelLike, as_model
 
 
 class EmulatorOperator(DdmOperator):
@@ -31,6 +32,8 @@ class EmulatorOperator(DdmOperator):
 
     name = "emulator"
     batch_size = 384
+    derivatives = "compiled"
+    emulates = True
 
     def __init__(
         self,
@@ -43,13 +46,22 @@ class EmulatorOperator(DdmOperator):
     ) -> None:
         self.physics = PhysicsOperator(antenna, slope_law=slope_law, offsets=offsets, bandwidth=bandwidth)
         self.antenna, self.slope_law = antenna, slope_law
-        self.model = as_model(model)
-        self.model.require_receiver(self.physics.bandwidth)
+        self.model = self._suited(model)
+
+    def _suited(self, model: ModelLike) -> Model:
+        loaded = as_model(model)
+        loaded.require_architecture(None)
+        loaded.require_receiver(self.physics.bandwidth)
+        return loaded
 
     @property
     def model_hash(self) -> str:
         """SHA-256 of the model's file."""
         return self.model.file_hash
+
+    @property
+    def model_name(self) -> str:
+        return "the shipped one" if self.model.name == str(SHIPPED) else Path(self.model.name).name
 
     @property
     def provenance(self) -> dict[str, str]:
@@ -87,7 +99,7 @@ class EmulatorOperator(DdmOperator):
             return samples, np.zeros(len(frames), bool)
         return samples, inside(samples.traits, self.model.limits)
 
-    def emulate(self, footprints: Footprints, samples: Samples, served: np.ndarray) -> "EmulatorBatch":
+    def emulate(self, footprints: Footprints, samples: Samples, served: np.ndarray) -> Batch:
         """Run the networks. DDMs that are not `served` will be NaN."""
         return EmulatorBatch(
             footprints, served, samples, self.model.perceptrons(samples.traits), self.slope_law

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+POOR_ERROR = 0.05  # A model whose 99th percentile is above this spoils an analysis.
+
 
 def informative_bins(power: np.ndarray) -> np.ndarray:
     """The bins above 10 % of the peak of each DDM, (n, 17, 11)."""

@@ -75,8 +75,11 @@ class Footprints:
 
     def covered(self, field: np.ndarray) -> np.ndarray:
         """For each DDM, whether its box is on the grid and the field is finite all over it."""
-        starts, stops = self.offsets[:-1], self.offsets[1:]
-        missing = np.flatnonzero(~np.isfinite(self.take(field)))
+        return self.all_of(np.isfinite(self.take(field)))
+
+    def all_of(self, holds: np.ndarray) -> np.ndarray:
+        """For each DDM, whether its box is on the grid and a condition holds at all its entries."""
+        starts, stops, missing = self.offsets[:-1], self.offsets[1:], np.flatnonzero(~holds)
         return (stops > starts) & (missing.searchsorted(starts) == missing.searchsorted(stops))
 
 

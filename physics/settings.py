@@ -1,13 +1,23 @@
 """The settings that choose and shape the forward operator. They stand at the top level of `Settings`."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    Tag,
+    WrapValidator,
+    model_validator,
+)
 
 from ..core.settings import Number, Section
+from .own_operator import OwnOperator
 from .receiver import BANDWIDTHS
 from .slope_law import KATZBERG, Curve, Points, SlopeLaw, checked_curve, checked_points, tabulate
 
@@ -64,10 +74,25 @@ _FileOrTable = Annotated[
 ]
 
 
+def _ours_or_own(operator: Any, ours: Callable[[Any], str]) -> str:
+    return operator if isinstance(operator, OwnOperator) else ours(operator)
+
+
 class OperatorSettings(Section):
-    operator: Literal["emulator", "physics"] = Field(
-        "emulator",
-        description="The forward operator. The emulator hands DDMs that it cannot serve to the physics.",
+    operator: Annotated[Literal["emulator", "physics"], WrapValidator(_ours_or_own), PlainSerializer(str)] = (
+        Field(
+            "emulator",
+            description="The forward operator. The emulator hands DDMs that it cannot serve to the physics. "
+            "In Python, also a `torch.nn.Module` or a `DdmOperator` of your own.",
+        )
+    )
+    derivatives: Literal["compiled", "autograd"] = Field(
+        "compiled",
+        description="How the emulator is run: in compiled kernels, or in PyTorch with its derivatives by "
+        "autograd. Your own module always takes the latter.",
+    )
+    device: str = Field(
+        "cpu", description="Where PyTorch runs it, like `cuda`. Only the CPU has been tested."
     )
     model: Path | None = Field(
         None, description="An emulator from `ddmvar train`; the shipped one if left out."
@@ -86,6 +111,14 @@ class OperatorSettings(Section):
     bandwidth: Annotated[Number, Field(ge=BANDWIDTHS[0], le=BANDWIDTHS[1])] | None = Field(
         None, description="The whole width of the receiver's front end in MHz; an ideal receiver if left out."
     )
+
+    @model_validator(mode="after")
+    def _something_for_pytorch(self) -> Self:
+        if self.derivatives == "autograd" and self.operator == "physics":
+            raise ValueError("the physics has derivatives of its own; autograd is for the emulator")
+        if self.device != "cpu" and self.derivatives != "autograd":
+            raise ValueError(f'the device {self.device} is for PyTorch; set derivatives = "autograd" too')
+        return self
 
     @model_validator(mode="after")
     def _one_slope_law(self) -> Self:

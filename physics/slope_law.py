@@ -9,7 +9,7 @@ Every curve is held as one cubic for each short interval of U, so all laws cost 
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -108,7 +108,11 @@ class SlopeLaw:
 
     def bypassed(self) -> Self:
         """With these factors, and a curve that takes m in `VARIANCE_UNIT` where others take a wind speed."""
-        return replace(self, cubics=_as_cubics(lambda given: VARIANCE_UNIT * given))
+        return replace(self, cubics=_bypass())
+
+    @property
+    def is_bypassed(self) -> bool:
+        return self.cubics is _bypass()
 
     def with_factors(
         self, *, incidence: PointsLike | None = None, wave_height: PointsLike | None = None
@@ -179,6 +183,11 @@ class SlopeLaw:
         curve = np.round(np.log(self.variance(_TABULATED_SPEEDS)[0]), 6).tolist()
         factors = [points and np.round(points, 6).tolist() for points in (self.incidence, self.wave_height)]
         return hashlib.sha256(repr([curve, factors]).encode()).hexdigest()
+
+
+@cache
+def _bypass() -> np.ndarray:
+    return _as_cubics(lambda given: VARIANCE_UNIT * given)
 
 
 def variance_from_nbrcs(nbrcs: ArrayLike, fresnel: ArrayLike = USUAL_FRESNEL) -> np.ndarray:

@@ -41,7 +41,7 @@ def _figures(method: Method, cycle: CycleResult) -> Figures:
     analysis, columns = cycle.analysis, cycle.columns
     served, errors = columns["operator"][columns["qc"] == Qc.ASSIMILATED], columns["emulator_error"]
     checked = errors[np.isfinite(errors)].astype(float)
-    stated = getattr(method.operator, "stated_error", None)
+    stated = getattr(operator := method.operator, "stated_error", None)
     return {
         "time": stamp(cycle.centre),
         "qc": count_reasons(columns["qc"]),
@@ -51,6 +51,7 @@ def _figures(method: Method, cycle: CycleResult) -> Figures:
             for code, name in operator_names(method.operator).items()
             if code
         },
+        "derivatives": operator_attributes(operator)["derivatives"],
         "other_observations": analysis.other_observations,
         "rejected_observations": analysis.rejected_observations,
         "audit": {
@@ -59,6 +60,7 @@ def _figures(method: Method, cycle: CycleResult) -> Figures:
             "sum_of_squares": float(checked @ checked),
             "largest": float(checked.max(initial=0)),
             "stated_error": stated,
+            "model": getattr(operator, "model_name", None) if getattr(operator, "emulates", False) else None,
         },
         "solver": asdict(analysis.outcome),
         "diagnostics": analysis.diagnostics,

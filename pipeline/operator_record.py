@@ -26,8 +26,8 @@ def operator_codes(operator: DdmOperator, served: np.ndarray) -> np.ndarray:
 
 
 def operator_attributes(operator: DdmOperator) -> dict[str, str]:
-    """Its name, and the hashes of its model and of whatever else it was built from."""
+    """Its name, how it takes derivatives, and the hashes of its model and whatever else it was built from."""
     hashes = {"model_hash": getattr(operator, "model_hash", "none")} | operator.provenance
-    return {"operator": operator.name} | {
+    return {"operator": operator.name, "derivatives": getattr(operator, "derivatives", "compiled")} | {
         key.replace("_hash", "_sha256"): each for key, each in hashes.items()
     }

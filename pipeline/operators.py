@@ -3,25 +3,43 @@
 import hashlib
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
+from ..emulator.given_operator import GivenOperator
 from ..emulator.operator import EmulatorOperator
 from ..formats.slope_table import read_slope_law
 from ..physics.antenna import AntennaPatterns
 from ..physics.operator import PhysicsOperator
+from ..physics.own_operator import OwnOperator
 from ..physics.protocol import DdmOperator
 from ..physics.receiver import describe_receiver, same_receiver
 from ..physics.settings import OperatorSettings, SlopeLawLike, SlopeTable
 from ..physics.slope_law import KATZBERG, SlopeLaw
 from . import precompile
 
+_IN_AN_OPERATOR = ("model", "antenna", "calibration", "slope_law", "bandwidth", "derivatives", "device")
+
 
 def make_operator(settings: Settings) -> DdmOperator:
-    physics = make_physics(settings)
-    operator = physics if settings.operator == "physics" else _emulator_of(physics, settings)
-    precompile.start(settings.operator)
-    return operator
+    precompile.start("physics" if settings.operator == "physics" else "emulator")
+    return make_physics(settings) if settings.operator == "physics" else make_surrogate(settings)
+
+
+def make_surrogate(settings: Settings) -> EmulatorOperator | GivenOperator:
+    """The user's own operator if the settings have one, and otherwise the emulator."""
+    own = settings.operator
+    if not isinstance(own, OwnOperator) or own.is_module:
+        return make_emulator(settings)
+    if own.given is None:
+        raise InputError(
+            f"these settings name your own {own.name}, which no file can hold; in Python, give it again "
+            "with operator=, or choose the emulator or the physics"
+        )
+    if idle := [name for name in _IN_AN_OPERATOR if getattr(settings, name) != getattr(Settings(), name)]:
+        raise InputError(f"your {own.name} would not see the setting {idle[0]}; build the operator with it")
+    return GivenOperator(own.given, settings.grid_step)
 
 
 def make_physics(settings: OperatorSettings) -> PhysicsOperator:
@@ -45,18 +63,23 @@ def make_physics(settings: OperatorSettings) -> PhysicsOperator:
 
 
 def make_emulator(settings: Settings) -> EmulatorOperator:
-    """The emulator of that physics, whichever operator the settings name."""
-    return _emulator_of(make_physics(settings), settings)
+    """The emulator of that physics, even if the settings name the physics: ours, or the user's module."""
+    physics, own = make_physics(settings), settings.operator
+    like: dict[str, Any] = {
+        name: getattr(physics, name) for name in ("antenna", "slope_law", "offsets", "bandwidth")
+    }
+    emulator: EmulatorOperator
+    # PyTorch takes seconds to load, so it is imported only by those who ask for it.
+    if isinstance(own, OwnOperator) and own.is_module:
+        from ..emulator.own_module import ModuleOperator
 
+        emulator = ModuleOperator(own.given, settings.model, device=settings.device, **like)
+    elif settings.derivatives == "autograd":
+        from ..emulator.autograd import AutogradOperator
 
-def _emulator_of(physics: PhysicsOperator, settings: Settings) -> EmulatorOperator:
-    emulator = EmulatorOperator(
-        settings.model,
-        physics.antenna,
-        slope_law=physics.slope_law,
-        offsets=physics.offsets,
-        bandwidth=physics.bandwidth,
-    )
+        emulator = AutogradOperator(settings.model, device=settings.device, **like)
+    else:
+        emulator = EmulatorOperator(settings.model, **like)
     emulator.calibration_hash = emulator.physics.calibration_hash = physics.calibration_hash
     emulator.require_fit(settings.grid_step)
     return emulator

@@ -10,7 +10,13 @@ from .feeds.kinds import KINDS
 from .provenance import Provenance
 
 # These choose which cycles are made and what is written or checked. They change no wind.
-_NOT_THE_METHOD = frozenset({"format_version", "start", "end", "grids", "stated_errors", "audit_share"})
+_NOT_THE_METHOD = frozenset(
+    {"format_version", "start", "end", "grids", "stated_errors", "audit_share", "device"}
+)
+_OTHER = {
+    "model_sha256": "another emulator model",
+    "own_operator_sha256": "an operator of that name with other weights, code or results",
+}
 
 
 def method_difference(cycle: StoredCycle, provenance: Provenance) -> str | None:
@@ -38,10 +44,7 @@ def method_difference(cycle: StoredCycle, provenance: Provenance) -> str | None:
             return f"other settings ({key} was {_shown(was)}, not {_shown(wanted)})"
     for key, value in before["operator"].items():
         if value != now["operator"].get(key):
-            part = (
-                "emulator model" if key == "model_sha256" else key.removesuffix("_sha256").replace("_", " ")
-            )
-            return f"another {part}"
+            return _OTHER.get(key) or "another " + key.removesuffix("_sha256").replace("_", " ")
     return None
 
 

@@ -8,6 +8,7 @@ from ..assimilation.diagnostics.audit import TOLERATED_SHARE
 from ..assimilation.diagnostics.innovations import innovation_warnings, summarise_innovations
 from ..assimilation.quality.reasons import yield_table
 from ..assimilation.solver import CONVERGED
+from ..physics.agreement import POOR_ERROR
 from .cycle_output import Figures
 from .resume import Resumption
 
@@ -37,6 +38,7 @@ def summarise(
         "other_observations": _total(done, "other_observations"),
         "rejected_observations": _total(done, "rejected_observations"),
         "served": served,
+        "derivatives": done[-1].get("derivatives", "compiled") if done else None,
         "flags": _total(done, "flags"),
         "yields": yield_table(qc),
         "innovations": summarise_innovations([figures.get("diagnostics", {}) for figures in done]),
@@ -46,9 +48,9 @@ def summarise(
         "problems": list(dict.fromkeys(file_problems + resumption.problems + read_problems))
         + _failures(everything),
     }
-    return summary | {
-        "warnings": _warnings(summary, resumption) + innovation_warnings(summary["innovations"], qc)
-    }
+    # What a poor model does to the innovations would be blamed on the background or the sea.
+    causes = _poor_model(done) or innovation_warnings(summary["innovations"], qc)
+    return summary | {"warnings": _warnings(summary, resumption) + causes}
 
 
 def assimilated(figures: Figures) -> int:
@@ -78,6 +80,17 @@ def _audit(audits: list[dict[str, Any]]) -> dict[str, Any] | None:
         "stated_error": audits[0]["stated_error"],
         "above_stated_error": sum(audit["above_stated_error"] for audit in audits),
     }
+
+
+def _poor_model(cycles: list[Figures]) -> list[str]:
+    audit = cycles[-1]["audit"] if cycles else {}
+    if not (audit.get("model") and (audit["stated_error"] or 0) > POOR_ERROR):
+        return []
+    return [
+        f"the emulator ({audit['model']}) is too poor for an analysis: its DDMs are up to "
+        f"{audit['stated_error']:.0%} from the physics, which loses DDMs in quality control and spoils the "
+        "winds; train it for longer, or use the shipped model"
+    ]
 
 
 def _failures(cycles: list[Figures]) -> list[str]:

@@ -5,14 +5,19 @@ from typing import Self
 
 import numpy as np
 
+from ..core.exceptions import InputError
 from ..core.tables import Table
 from ..emulator.domain import inside
+from ..emulator.given_operator import GivenOperator
 from ..emulator.kernels.samples import Samples
 from ..emulator.layout import GEOMETRY_TRAITS
 from ..emulator.model_file import Errors, Spread
-from ..emulator.operator import EmulatorOperator, FactoredLinearisation
+from ..emulator.operator import EmulatorOperator
 from ..physics.agreement import relative_error, summed_squares
+from ..physics.protocol import Linearisation
 from .cases import Cases, Pairs
+
+Surrogate = EmulatorOperator | GivenOperator
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class CaseErrors(Table):
     traits: np.ndarray  # (n, traits)
 
     @classmethod
-    def of(cls, operator: EmulatorOperator, pairs: Pairs, change: np.ndarray) -> Self:
+    def of(cls, operator: Surrogate, pairs: Pairs, change: np.ndarray) -> Self:
         linear, samples, trusted = without_fallback(operator, pairs.cases)
         bins, offsets = pairs.informative, pairs.cases.footprints.offsets
         node_bins = np.repeat(bins, np.diff(offsets), axis=0)
@@ -40,7 +45,7 @@ class CaseErrors(Table):
             relative_error(linear.tangent(change), pairs.tangents(change[None])[:, 0], bins),
             np.sqrt(wrong / whole),
         )
-        ddm, tangent, jacobian = np.where(linear.live, errors, np.nan)
+        ddm, tangent, jacobian = np.where(np.isfinite(linear.power[:, 0, 0]), errors, np.nan)
         return cls(trusted, ddm, tangent, jacobian, samples.traits)
 
     def for_card(self) -> Errors:
@@ -52,11 +57,16 @@ class CaseErrors(Table):
         )
 
 
-def without_fallback(
-    operator: EmulatorOperator, cases: Cases
-) -> tuple[FactoredLinearisation, Samples, np.ndarray]:
+def without_fallback(operator: Surrogate, cases: Cases) -> tuple[Linearisation, Samples, np.ndarray]:
     """The emulator's answer whatever the winds, its samples, and which cases it would serve in a run."""
-    samples, trusted = operator.survey(operator.physics.frames(cases.geometry), cases.footprints, cases.speed)
+    frames = operator.physics.frames(cases.geometry)
+    if isinstance(operator, GivenOperator):  # It has no other answer than that of a run.
+        batch = operator.prepare(cases.geometry, cases.footprints.grid, cases.on_grid())
+        if not np.array_equal(batch.footprints.nodes, cases.footprints.nodes):
+            raise InputError("only an operator with the physics' footprints can be compared node by node")
+        linear = batch.linearise(cases.speed)
+        return linear, Samples.of(frames, cases.footprints, None), np.isfinite(linear.power[:, 0, 0])
+    samples, trusted = operator.survey(frames, cases.footprints, cases.speed)
     known = inside(samples.traits, operator.model.limits[:, : len(GEOMETRY_TRAITS)])
     return operator.emulate(cases.footprints, samples, known).linearise(cases.speed), samples, trusted
 

@@ -88,6 +88,12 @@ class Cases:
             self.geometry[kept], self.antenna, self.frames[kept], footprints, speed, self.kind[kept]
         )
 
+    def on_grid(self) -> np.ndarray:
+        """The speeds (rows, columns) in m/s. Where footprints overlap, one's winds cut into the other's."""
+        speed = np.zeros(self.footprints.grid.shape, np.float32)
+        speed.flat[self.footprints.nodes] = self.speed
+        return speed
+
     def entries_of(self, kept: np.ndarray) -> np.ndarray:
         """A mask of cases as a mask of entries."""
         return np.repeat(kept, np.diff(self.footprints.offsets))

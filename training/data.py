@@ -1,19 +1,22 @@
-"""The Lightning data module: examples in a scratch file, split by track, and the domain that they span."""
+"""A file of pairs as a PyTorch dataset: examples in a scratch file, split by track, and their domain."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from typing import IO
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
 
-import lightning
 import numpy as np
 import torch
-from torch.utils.data import DataLoader, Dataset, Sampler
+from torch.utils.data import DataLoader, Dataset, Sampler, Subset
 
 from ..core.exceptions import InputError
+from ..core.progress import Progress, silent
 from ..emulator import layout
 from ..emulator.domain import inside
-from ..emulator.layout import FEATURES, TRAITS
+from ..emulator.layout import TRAITS
 from ..emulator.model_file import LOWEST_VARIANCE
+from ..formats.files.containers import NETCDF_LOCK, open_netcdf
+from ..formats.files.inputs import PathLike
 from ..physics.constants import DELAY_RESOLUTION, DOPPLER_RESOLUTION
 from ..physics.receiver import describe_receiver
 from .examples import EXAMPLE, as_examples
@@ -38,54 +41,69 @@ _REACH = {
 _REACH_LIMITS = np.array([_REACH.get(name, _UNLIMITED) for name in TRAITS], np.float32).T.copy()
 
 
-class PairsData(lightning.LightningDataModule):
-    """Examples are mapped from the open file `scratch`, so the system keeps in memory what fits."""
+class PairsDataset(Dataset):
+    """The examples in a file from `generate`, for `EmulatorTraining` or a training loop of your own.
+
+    seed: of the changes of the wind, and of the tracks that are held out.
+    scratch: the folder for a nameless file of 8 kB a pair, so that memory holds only what fits.
+
+    An item is a dict of tensors: the fields of `DdmGeometry`; `sea` (128); four `changes` of it (4, 128);
+    `maps` (5, 17, 11), the physics' map and its tangents along those; and the map's `informative` bins.
+    """
 
     def __init__(
-        self, reader: PairsReader, scratch: IO[bytes], seed: int, report: Callable[..., None]
+        self, pairs: PathLike, seed: int = 0, scratch: PathLike | None = None, progress: Progress = silent
     ) -> None:
-        super().__init__()
-        self._seed = seed
-        digest, traits = hashlib.sha256(), np.empty((reader.count, len(TRAITS)), np.float32)
-        for rows, pairs in reader.blocks():
-            examples = as_examples(pairs, np.random.default_rng([seed, rows.start]))
-            scratch.write(examples.tobytes())
-            traits[rows] = examples["traits"]
-            digest.update(pairs.cases.geometry.sp_pos.round().tobytes())
-            report(rows.stop, reader.count, "reading pairs")
-        scratch.flush()
+        self._seed, digest = seed, hashlib.sha256()
+        with (
+            NETCDF_LOCK,
+            open_netcdf(Path(pairs).expanduser()) as dataset,
+            tempfile.TemporaryFile(dir=scratch) as file,
+        ):
+            reader = PairsReader(dataset, str(pairs))
+            traits = np.empty((reader.count, len(TRAITS)), np.float32)
+            for rows, block in reader.blocks():
+                examples, traits[rows] = as_examples(block, np.random.default_rng([seed, rows.start]))
+                file.write(examples.tobytes())
+                digest.update(block.cases.geometry.sp_pos.round().tobytes())
+                progress(rows.stop, reader.count, "reading pairs")
+            file.flush()
+            self.held_out = _hold_out(reader.tracks(), seed)
+            reachable = inside(traits, _REACH_LIMITS)
+            self.training, self.validation = (
+                np.flatnonzero(reachable & (self.held_out == side)) for side in (0, 1)
+            )
+            self._require_enough(reader.name)
+            self._records = np.memmap(file, EXAMPLE, "r")
         if reader.bandwidth is not None:
             digest.update(describe_receiver(reader.bandwidth).encode())
-        self.fingerprint = digest.hexdigest()
-        self.held_out = _hold_out(reader.tracks(), seed)
-        reachable = inside(traits, _REACH_LIMITS)
-        self.training, self.validation = (
-            np.flatnonzero(reachable & (self.held_out == side)) for side in (0, 1)
-        )
+        self.fingerprint, self.domain = digest.hexdigest(), _span(traits[self.training])
+
+    def _require_enough(self, name: str) -> None:
         if min(len(self.training), len(self.validation)) < _FEWEST:
             raise InputError(
-                f"{reader.name} leaves {len(self.training)} pairs for training and {len(self.validation)} "
+                f"{name} leaves {len(self.training)} pairs for training and {len(self.validation)} "
                 f"from other tracks for validation, and each needs {_FEWEST}; generate more pairs, with "
                 "CYGNSS's bin sizes and from several tracks"
             )
-        self.domain = _span(traits[self.training])
-        self._examples = _Examples(np.memmap(scratch, EXAMPLE, "r"))
 
-    def train_dataloader(self) -> DataLoader:
-        return DataLoader(self._examples, batch_size=None, sampler=_Batches(self.training, BATCH, self._seed))
+    def __len__(self) -> int:
+        return len(self._records)
 
-    def val_dataloader(self) -> DataLoader:
-        return DataLoader(self._examples, batch_size=None, sampler=_Batches(self.validation, 512, self._seed))
+    def __getitem__(self, rows: int | np.ndarray) -> dict[str, torch.Tensor]:
+        """One example, or a batch for an array of rows."""
+        return {name: torch.from_numpy(np.array(self._records[name][rows])) for name in EXAMPLE.names or ()}
 
+    def split(self) -> tuple[Subset, Subset]:
+        """For training and for validation. They share no track, and leave out what would fall back."""
+        return Subset(self, self.training.tolist()), Subset(self, self.validation.tolist())
 
-class _Examples(Dataset):
-    def __init__(self, records: np.ndarray) -> None:
-        self._records = records
-
-    def __getitem__(self, rows: np.ndarray) -> dict[str, torch.Tensor]:
-        names = ("shifts", "informative", "values", "maps")
-        batch = {name: torch.from_numpy(self._records[name][rows]) for name in names}
-        return batch | {"features": torch.from_numpy(self._records["traits"][rows, : len(FEATURES)])}
+    def loaders(self) -> tuple[DataLoader, DataLoader]:
+        """Of that split, as `train` uses them. They read whole batches, which is several times faster."""
+        return (
+            DataLoader(self, batch_size=None, sampler=_Batches(self.training, BATCH, self._seed)),
+            DataLoader(self, batch_size=None, sampler=_Batches(self.validation, 512, self._seed)),
+        )
 
 
 class _Batches(Sampler):

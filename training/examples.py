@@ -1,32 +1,27 @@
-"""Pairs as the network learns from them.
-
-A DDM is linear in the echoes of its samples, and its tangent is the same map of their
-derivatives. So a DDM and its tangents along a few directions are all examples of one linear map.
-"""
+"""Pairs as a module learns from them: its inputs, and the physics' map with a few of its tangents."""
 
 import numpy as np
 
+from ..emulator.contract import MAP_UNIT, DdmGeometry
 from ..emulator.domain import describe_winds
 from ..emulator.kernels import contraction
 from ..emulator.kernels.samples import Samples
-from ..emulator.layout import SAMPLES, TRAITS
+from ..emulator.layout import NUMBERS, SAMPLES
 from ..physics.constants import DELAYS, DOPPLERS
 from ..physics.slope_law import KATZBERG
 from .cases import Pairs
 from .winds import Nodes, random_waves
 
-# The DDM, and its tangents along four changes of the wind.
-LOSS_WEIGHTS = (1.0, 0.2, 0.2, 0.2, 0.2)
-_MAPS = len(LOSS_WEIGHTS)
+CHANGES = 4  # of the wind, along which each example has a tangent
 
 EXAMPLE = np.dtype(
     [
-        ("traits", "f4", len(TRAITS)),
-        ("shifts", "i8", 2),
+        ("numbers", "f4", len(NUMBERS)),
+        ("nearest_bin", "i8", 2),
+        *[(name, "f4", SAMPLES) for name in ("gain", "slope", "sea")],
+        ("changes", "f4", (CHANGES, SAMPLES)),
+        ("maps", "f4", (1 + CHANGES, DELAYS, DOPPLERS)),
         ("informative", "?", (DELAYS, DOPPLERS)),
-        # Both over the norm of the map's informative bins.
-        ("values", "f4", (_MAPS, SAMPLES)),
-        ("maps", "f4", (_MAPS, DELAYS, DOPPLERS)),
     ],
     align=True,
 )
@@ -38,20 +33,21 @@ def random_change(random: np.random.Generator, nodes: Nodes) -> np.ndarray:
     return waves + 0.1 * random.standard_normal(len(waves), np.float32)
 
 
-def as_examples(pairs: Pairs, random: np.random.Generator) -> np.ndarray:
-    """One EXAMPLE record for each pair, with random directions."""
+def as_examples(pairs: Pairs, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """One EXAMPLE record for each pair, with random directions, and its TRAITS."""
     cases, nodes = pairs.cases, pairs.cases.nodes
-    changes = np.array([random_change(random, nodes) for _ in LOSS_WEIGHTS[1:]])
+    changes = np.array([random_change(random, nodes) for _ in range(CHANGES)])
     samples = Samples.of(cases.frames, cases.footprints, cases.antenna)
     describe_winds(samples, cases.footprints, cases.speed, KATZBERG)
-    live, echo, rate = contraction.echoes(samples, np.ones(len(cases), bool), cases.speed, KATZBERG)
-    slopes = [rate * contraction.interpolate(samples, live, change) for change in changes]
-    maps = np.concatenate([pairs.power[:, None], pairs.tangents(changes)], axis=1).astype(np.float64)
-    norms = np.linalg.norm(maps * pairs.informative[:, None], axis=(2, 3))
+    everyone = np.ones(len(cases), bool)
+    wind, *steps = (contraction.interpolate(samples, everyone, each) for each in (cases.speed, *changes))
 
     examples = np.zeros(len(cases), EXAMPLE)
-    examples["traits"], examples["shifts"] = samples.traits, samples.shifts
+    for name, values in DdmGeometry.of(samples)._asdict().items():
+        examples[name] = values.numpy()
+    examples["sea"], rate = KATZBERG.variance(wind)
+    examples["changes"] = rate[:, None] * np.stack(steps, axis=1)
+    watts = np.concatenate([pairs.power[:, None], pairs.tangents(changes)], axis=1)
+    examples["maps"] = watts / (MAP_UNIT * samples.scale[:, None, None, None])
     examples["informative"] = pairs.informative
-    examples["values"] = np.stack([echo, *slopes], axis=1) / norms[..., None]
-    examples["maps"] = maps / norms[..., None, None]
-    return examples
+    return examples, samples.traits

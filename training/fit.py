@@ -1,41 +1,54 @@
 """From a file of pairs to a model with its card."""
 
+import logging
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import torch
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from torch import nn
 
 from ..core.exceptions import InputError
 from ..core.progress import Progress
 from ..emulator.model_file import PHYSICS, Card, Model
 from ..emulator.network import KernelNetwork
 from ..emulator.operator import EmulatorOperator
+from ..emulator.own_module import ModuleOperator, require_contract
+from ..emulator.torch_state import one_thread, weights_of
 from ..formats.files.atomic import atomic_output, refuse_overwriting
 from ..formats.files.containers import NETCDF_LOCK, open_netcdf
 from ..formats.files.inputs import PathLike
+from ..physics.agreement import POOR_ERROR
 from ..physics.receiver import checked_bandwidth, describe_receiver, same_receiver
 from .accuracy import CaseErrors
-from .data import PairsData
+from .data import PairsDataset
 from .examples import random_change
 from .generation import PairsPlan, write_pairs
 from .module import EmulatorTraining
 from .pairs_file import PairsReader
 from .records import CHECKPOINT, CURVES, Checkpoints, Recorder, draw_curves, refuse_losing
 from .schedule import Schedule, Trained
-from .trainer import quiet_trainer
+from .trainer import Watchers, quiet_trainer
 
 _ACCELERATORS = ("cpu", "gpu", "cuda", "mps", "auto")
 
+logger = logging.getLogger(__name__)
+
 
 def train_to_file(
-    plan: Schedule, pairs: PathLike | None, bandwidth: float | None, progress: Progress
+    plan: Schedule,
+    pairs: PathLike | None,
+    bandwidth: float | None,
+    module: nn.Module | None,
+    watchers: Watchers,
+    progress: Progress,
 ) -> Trained:
     """Train on a file of pairs, or on made-up ones, and write the model. `bandwidth` is in MHz."""
+    if module is not None:
+        _require_trainable(module)
     bandwidth = checked_bandwidth(bandwidth)
     require_accelerator(plan.accelerator)
     refuse_overwriting(plan.output, [pairs])
@@ -56,9 +69,22 @@ def train_to_file(
                     f"{pairs} holds pairs for {describe_receiver(reader.bandwidth)}; make others with "
                     f"`ddmvar generate --bandwidth {bandwidth:g}`, or leave the bandwidth out"
                 )
-            model = fit(reader, plan, progress)
+        model = _fit(pairs, plan, module, watchers, progress)
         partial_path.write_bytes(model.to_bytes())
+    if model.card.errors and (error := model.card.errors.ddm.p99) > POOR_ERROR:
+        logger.warning(
+            "the model's DDMs are up to %.0f%% from the physics, too far for an analysis; train for longer",
+            100 * error,
+        )
     return Trained(plan.output, plan.folder, model.card.model_dump()["errors"])
+
+
+def _require_trainable(module: nn.Module) -> None:
+    if not isinstance(module, nn.Module):
+        raise InputError(f"module is a {type(module).__name__}; give an instance of a torch.nn.Module")
+    require_contract(module.eval())
+    if not any(each.requires_grad for each in module.parameters()):
+        raise InputError(f"your {type(module).__name__} has no parameter that can be trained")
 
 
 def require_accelerator(name: str) -> None:
@@ -74,27 +100,35 @@ def require_accelerator(name: str) -> None:
         ) from None
 
 
-def fit(reader: PairsReader, plan: Schedule, report: Callable[..., None]) -> Model:
-    """Train on most tracks, and measure the errors on the rest. Calls `report(done, total, note)`."""
+def _fit(
+    pairs: PathLike, plan: Schedule, module: nn.Module | None, watchers: Watchers, progress: Progress
+) -> Model:
+    """Train on most tracks, and measure the errors on the rest."""
     plan.folder.mkdir(parents=True, exist_ok=True)
+    architecture = None if module is None else type(module).__name__
     # Lightning's loaders and the first weights draw from the global generator, which is the caller's.
-    with tempfile.TemporaryFile(dir=plan.folder) as scratch, torch.random.fork_rng(devices=[]), one_thread():
-        data = PairsData(reader, scratch, plan.seed, report)
+    with torch.random.fork_rng(devices=[]), one_thread():
+        data = PairsDataset(pairs, plan.seed, plan.folder, progress)
         torch.default_generator.manual_seed(plan.seed)
-        training = EmulatorTraining(KernelNetwork(plan.width).float())
-        _run(training, data, plan, report)
+        training = EmulatorTraining(KernelNetwork(plan.width).float() if module is None else module)
+        _run(training.train(), data, plan, architecture, watchers, progress)
     draw_curves(training.history, plan.folder / CURVES)
-    recipe = {"pairs": len(data.training), "epochs": plan.epochs, "seed": plan.seed}
-    card = Card(
-        width=plan.width,
-        physics=PHYSICS,
-        bandwidth=reader.bandwidth,
-        grid_step=reader.grid.step,
-        domain=data.domain,
-        training=recipe,
-    )
-    model = Model(training.network.arrays(), card)
-    errors = _held_out_errors(model, reader, data.held_out, plan.seed, report)
+    weights = weights_of(training.eval().network)
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise InputError(f"the training diverged, and its weights are not finite; see {plan.folder / CURVES}")
+    with NETCDF_LOCK, open_netcdf(pairs) as dataset:
+        reader = PairsReader(dataset, str(pairs))
+        card = Card(
+            width=plan.width,
+            architecture=architecture,
+            physics=PHYSICS,
+            bandwidth=reader.bandwidth,
+            grid_step=reader.grid.step,
+            domain=data.domain,
+            training={"pairs": len(data.training), "epochs": len(training.history), "seed": plan.seed},
+        )
+        model = Model(weights, card)
+        errors = _held_out_errors(module, model, reader, data.held_out, plan.seed, progress)
     if not errors.trusted.any():
         raise InputError(
             f"no validation pair of {reader.name} lies within the range of its training pairs, so the "
@@ -103,38 +137,46 @@ def fit(reader: PairsReader, plan: Schedule, report: Callable[..., None]) -> Mod
     return replace(model, card=card.model_copy(update={"errors": errors.for_card()}))
 
 
-def _run(training: EmulatorTraining, data: PairsData, plan: Schedule, report: Callable[..., None]) -> None:
+def _run(
+    training: EmulatorTraining,
+    data: PairsDataset,
+    plan: Schedule,
+    architecture: str | None,
+    watchers: Watchers,
+    progress: Progress,
+) -> None:
     checkpoint = plan.folder / CHECKPOINT
+    shapes = [list(each.shape) for each in training.parameters()]
     identity = {"pairs": data.fingerprint, "width": plan.width, "seed": plan.seed}
     with quiet_trainer(
+        watchers,
         accelerator=plan.accelerator,
         max_epochs=plan.epochs,
-        plugins=[Checkpoints(identity, plan.epochs)],
-        callbacks=[Recorder(plan.folder, report)],
+        plugins=[Checkpoints(identity | {"module": architecture and [architecture, shapes]}, plan.epochs)],
+        callbacks=[Recorder(plan.folder, progress)],
         default_root_dir=plan.folder,
     ) as trainer:
-        trainer.fit(training, data, ckpt_path=checkpoint if plan.resume and checkpoint.exists() else None)
+        resumed = checkpoint if plan.resume and checkpoint.exists() else None
+        trainer.fit(training, *data.loaders(), ckpt_path=resumed)
 
 
 def _held_out_errors(
-    model: Model, reader: PairsReader, held_out: np.ndarray, seed: int, report: Callable[..., None]
+    module: nn.Module | None,
+    model: Model,
+    reader: PairsReader,
+    held_out: np.ndarray,
+    seed: int,
+    progress: Progress,
 ) -> CaseErrors:
-    operator = EmulatorOperator(model, reader.antenna, bandwidth=reader.bandwidth)
+    operator = (
+        EmulatorOperator(model, reader.antenna, bandwidth=reader.bandwidth)
+        if module is None
+        else ModuleOperator(module, model, reader.antenna, bandwidth=reader.bandwidth)
+    )
     random, parts = np.random.default_rng(seed), []
     for rows, pairs in reader.blocks():
         if held_out[rows].any():
             unseen = pairs[held_out[rows]]
             parts.append(CaseErrors.of(operator, unseen, random_change(random, unseen.cases.nodes)))
-        report(rows.stop, reader.count, "measuring errors")
+        progress(rows.stop, reader.count, "measuring errors")
     return CaseErrors.concatenate(parts)
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """These tensors are too small to share out, and waiting threads would spin against other processes."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -30,6 +30,7 @@ class Checkpoints(CheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         ours = {"ddmvar_format": _FORMAT, "ddmvar_format_version": _VERSION, "identity": self._identity}
         partial = Path(f"{path}.partial")
+        partial.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
             torch.save(checkpoint | ours | {"epochs": self._epochs}, file)
         partial.replace(path)
@@ -39,7 +40,7 @@ class Checkpoints(CheckpointIO):
     ) -> dict[str, Any]:
         checkpoint = read_checkpoint(Path(path))
         if changed := [
-            name for name, value in self._identity.items() if checkpoint["identity"][name] != value
+            name for name, value in self._identity.items() if checkpoint["identity"].get(name) != value
         ]:
             raise InputError(
                 f"{path} is from a training that differs in its {' and '.join(changed)}; "
@@ -72,7 +73,7 @@ def refuse_losing(path: Path) -> None:
     """Raise if starting afresh would overwrite the checkpoint of an unfinished training."""
     if path.exists():
         checkpoint = read_checkpoint(path)
-        if (done := len(checkpoint["history"])) < checkpoint["epochs"]:
+        if (done := len(checkpoint["history"])) < checkpoint["epochs"] and not checkpoint.get("stopped"):
             raise InputError(
                 f"{path} holds {done} of {checkpoint['epochs']} epochs of an unfinished training; "
                 "go on with --resume, or delete it to start afresh"
@@ -85,8 +86,18 @@ class Recorder(lightning.Callback):
     def __init__(self, folder: Path, report: Callable[..., None]) -> None:
         self._folder, self._report = folder, report
 
+    def on_save_checkpoint(
+        self, trainer: lightning.Trainer, pl_module: Any, checkpoint: dict[str, Any]
+    ) -> None:
+        checkpoint["stopped"] = trainer.should_stop  # A training that a callback ended is not unfinished.
+
+    def on_train_end(self, trainer: lightning.Trainer, pl_module: Any) -> None:
+        if trainer.should_stop:  # Lightning asks whether to stop only after the epoch's checkpoint.
+            trainer.save_checkpoint(self._folder / CHECKPOINT, weights_only=False)
+
     def on_train_epoch_end(self, trainer: lightning.Trainer, pl_module: Any) -> None:
-        history = pl_module.history
+        if not (history := pl_module.history):  # A callback stopped it within its first epoch.
+            return
         trainer.save_checkpoint(self._folder / CHECKPOINT, weights_only=False)
         with (self._folder / LOG).open("w", newline="") as file:
             log = csv.DictWriter(file, list(history[0]))

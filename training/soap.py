@@ -22,9 +22,10 @@ class Soap(torch.optim.Optimizer):
         loss = closure() if closure else None
         with torch.no_grad():
             for group in self.param_groups:
-                for weights in group["params"]:
-                    direction = _direction(self.state[weights], weights.grad.view(len(weights), -1))
-                    weights.sub_(direction.view_as(weights), alpha=group["lr"])
+                for weights in (each for each in group["params"] if each.grad is not None):
+                    gradient = weights.grad.reshape(len(weights) if weights.ndim else 1, -1)
+                    direction = _direction(self.state[weights], gradient)
+                    weights.sub_(direction.reshape_as(weights), alpha=group["lr"])
         return loss
 
 

@@ -9,12 +9,13 @@ import torch
 
 from ...core.exceptions import InputError
 from ...core.progress import Progress
+from ...emulator.torch_state import one_thread
 from ...formats.files.atomic import refuse_overwriting
 from ...formats.products.calibration import write_calibration
 from ...formats.scatterometer.archive import SwathArchive
 from ...pipeline.configuration import named_files
 from ...pipeline.plan import Plan
-from ...training.fit import one_thread
+from ...training.trainer import Watchers
 from .collection import collect
 from .page import write_page
 from .results import FittedCalibration, Misfit, calibration_of
@@ -32,7 +33,7 @@ logger = logging.getLogger(__name__)
 
 
 def fit_to_files(
-    plan: Plan, swaths: SwathArchive | None, output: Path, limit: int, progress: Progress
+    plan: Plan, swaths: SwathArchive | None, output: Path, limit: int, watchers: Watchers, progress: Progress
 ) -> FittedCalibration:
     """The parts that cross-validation supports are fitted once more, to all tracks."""
     page = _checked(plan, swaths, output, limit)
@@ -42,10 +43,10 @@ def fit_to_files(
         tracks = join_tracks(collection.samples)
         collocated = _require_enough(tracks, swaths)
         unknowns = Unknowns(tracks)
-        selection = select_parts(tracks, unknowns, not waves_are_swell(collection.sea), progress)
+        selection = select_parts(tracks, unknowns, not waves_are_swell(collection.sea), watchers, progress)
         progress(0, 1, "fitting: all tracks")
         batches = [batch for fold in tracks.folds for batch in fold]
-        final = estimate(unknowns, selection.parts, batches, selection.numbers)
+        final = estimate(unknowns, selection.parts, batches, selection.numbers, watchers)
         noise = torch.from_numpy(np.random.default_rng(0).standard_normal((_DRAWS, final.root.shape[1])))
         values = {name: each.numpy() for name, each in unknowns(final.numbers).items()}
         draws = {name: each.numpy() for name, each in unknowns(final.numbers + noise @ final.root.T).items()}

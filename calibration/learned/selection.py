@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from ...core.progress import Progress
+from ...training.trainer import Watchers
 from .likelihood import fit_of
 from .tracks import FOLDS, Tracks
 from .training import estimate
@@ -48,7 +49,9 @@ class Selection(NamedTuple):
     after: HeldOut
 
 
-def select_parts(tracks: Tracks, unknowns: Unknowns, try_waves: bool, progress: Progress) -> Selection:
+def select_parts(
+    tracks: Tracks, unknowns: Unknowns, try_waves: bool, watchers: Watchers, progress: Progress
+) -> Selection:
     """A fold's fit starts from its own earlier ones alone, so it never sees the tracks that score it."""
     candidates = [part for part in PARTS if part != "waves" or (try_waves and tracks.has_waves)]
     numbers = [torch.zeros(unknowns.size, dtype=torch.float64)] * FOLDS
@@ -59,7 +62,7 @@ def select_parts(tracks: Tracks, unknowns: Unknowns, try_waves: bool, progress: 
         for fold, start in enumerate(numbers):
             progress(done * FOLDS + fold, len(candidates) * FOLDS, f"fitting: {part}")
             others = [batch for other in range(FOLDS) if other != fold for batch in tracks.folds[other]]
-            trial.append(estimate(unknowns, [*fitted, part], others, start).numbers)
+            trial.append(estimate(unknowns, [*fitted, part], others, start, watchers).numbers)
         if not scores:
             plain = trial
             scores.append(_held_out(tracks, unknowns, [each * unknowns.free(()) for each in trial]))

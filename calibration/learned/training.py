@@ -8,7 +8,7 @@ import lightning
 import torch
 from torch import Tensor, nn
 
-from ...training.trainer import quiet_trainer
+from ...training.trainer import Watchers, quiet_trainer
 from .likelihood import fit_of
 from .tracks import Stretches
 from .unknowns import Unknowns
@@ -62,8 +62,10 @@ class CalibrationTraining(lightning.LightningModule):
         promised = float(((gradients.sum(dim=0) + start) @ root).square().sum() / 2)
         # The law is tabulated, so at its kinks the gradient can promise what no step gains.
         before, self._reached = self._reached, float(cost + start.square().sum() / 2)
+        self.log("training_loss", self._reached, on_step=False, on_epoch=True, batch_size=1)
         converged = min(promised, before - self._reached) < _CONVERGED
-        self.estimate, self.trainer.should_stop = Estimate(start, root, converged), converged
+        self.estimate = Estimate(start, root, converged)
+        self.trainer.should_stop |= converged
         if converged:
             return
 
@@ -93,13 +95,18 @@ class CalibrationTraining(lightning.LightningModule):
 
 
 def estimate(
-    unknowns: Unknowns, parts: Collection[str], batches: Sequence[Stretches], start: Tensor
+    unknowns: Unknowns,
+    parts: Collection[str],
+    batches: Sequence[Stretches],
+    start: Tensor,
+    watchers: Watchers | None = None,
 ) -> Estimate:
     """Fit the errors and these parts of a calibration, from the numbers `start`."""
     if not start.any() and len(batches) > _THINNING:
         # The long way from the prior is gone as well with a few of the stretches.
         start = estimate(unknowns, parts, batches[_THINNING // 2 :: _THINNING], start).numbers
     training = CalibrationTraining(unknowns, parts, batches, start)
-    with quiet_trainer(accelerator="cpu", max_epochs=_MOST_EPOCHS) as trainer:
+    watchers = watchers or Watchers()
+    with watchers.afresh(), quiet_trainer(watchers, accelerator="cpu", max_epochs=_MOST_EPOCHS) as trainer:
         trainer.fit(training)
     return training.estimate

@@ -38,6 +38,8 @@ def assimilate(
     config: options.Config = None,
     cycle: options.Cycle = None,
     operator: options.Operator = None,
+    derivatives: options.Derivatives = None,
+    device: options.Device = None,
     model: options.Model = None,
     antenna: options.Antenna = None,
     calibration: options.Calibration = None,
@@ -79,6 +81,8 @@ def assimilate(
             overwrite=overwrite,
             progress=progress,
             operator=operator,
+            derivatives=derivatives,
+            device=device,
             model=model,
             antenna=antenna,
             calibration=calibration,
@@ -130,6 +134,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             if count
         ),
     ]
+    if summary.get("derivatives") == "autograd":
+        rows.append(("Derivatives", "autograd"))
     if audit := summary["audit"]:
         rows.append((f"Emulator error in {audit['checked']:,} checks, RMS", f"{audit['rms_error']:.2%}"))
     rows += [

@@ -44,12 +44,23 @@ class Samples:
     traits: np.ndarray  # (n, traits), those of the wind left at zero
     index: np.ndarray  # (n, 5)
     slope_factor: np.ndarray  # (n,)
+    scale: np.ndarray  # (n,), as in the frames
 
     @classmethod
     def of(cls, frames: np.ndarray, footprints: Footprints, antenna: AntennaPatterns | None) -> Self:
         traits, index = np.zeros((len(frames), len(TRAITS)), np.float32), np.zeros((len(frames), 5), np.int64)
         points = _place(frames, footprints.boxes, footprints.offsets, antenna_tables(antenna), traits, index)
-        return cls(points.reshape(-1, 5, SAMPLES), traits, index, frames["slope_factor"].copy())
+        factor, scale = frames["slope_factor"].copy(), frames["scale"].copy()
+        return cls(points.reshape(-1, 5, SAMPLES), traits, index, factor, scale)
+
+    def harmless_outside(self, known: np.ndarray) -> Self:
+        """With finite numbers, and no power, for the DDMs that are not `known`."""
+        points, traits = (
+            np.where(known[:, None, None], self.points, 0),
+            np.where(known[:, None], self.traits, 0),
+        )
+        factor, scale = (np.where(known, each, 1) for each in (self.slope_factor, self.scale))
+        return type(self)(points, traits, self.index, factor, scale)
 
     @property
     def shifts(self) -> np.ndarray:

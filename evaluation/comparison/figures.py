@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ...emulator.operator import EmulatorOperator
-from ...training.accuracy import without_fallback
+from ...training.accuracy import Surrogate, without_fallback
 from ...training.cases import Cases, Pairs
 from ..plots.basemap import View, draw_basemap
 from ..plots.canvas import COLOURS, DIVERGING, SEQUENTIAL, SPEED_UNIT, new_figure, place_axes
@@ -19,9 +18,7 @@ _CLOSE_UP = 6.0  # degrees to either side
 _TITLES = ("Physics", "Emulator", "Emulator minus physics")
 
 
-def case_figure(
-    operator: EmulatorOperator, case: Cases, title: str = "", *, simulated: bool = False
-) -> Figure:
+def case_figure(operator: Surrogate, case: Cases, title: str = "", *, simulated: bool = False) -> Figure:
     """The DDMs of one case, above its wind and the Jacobians of a bin near the peak and of a late one."""
     truth, emulated = Pairs.from_physics(case, operator.physics), without_fallback(operator, case)[0]
     figure = new_figure(11.5, 8.6 + 0.6 * bool(title), title, simulated=simulated, laid_out=False)

@@ -9,14 +9,15 @@ from ...assimilation.diagnostics.audit import TOLERATED_SHARE
 from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...core.progress import Progress, silent
-from ...emulator.model_file import SHIPPED
-from ...emulator.operator import EmulatorOperator
+from ...emulator.given_operator import GivenOperator
 from ...formats.files.inputs import Sources
 from ...formats.products.run import Run
 from ...formats.products.run_folder import write_record
-from ...pipeline.operators import make_emulator
+from ...physics.agreement import POOR_ERROR
+from ...pipeline.operators import make_surrogate
 from ...pipeline.plan import Plan, plan_run
 from ...pipeline.running import run_cycles
+from ...training.accuracy import Surrogate
 from .analyses import AnalysisDifference
 from .cases import cases_from_files, random_cases
 from .page import comparison_report
@@ -41,7 +42,7 @@ def compare_operators(
     """Write the report and the metrics in `folder`, and return the metrics."""
     _check(level1, background, folder, count, seed)
     plan = None if level1 is None else plan_run(level1, background, settings)
-    operator, random = make_emulator(settings), np.random.default_rng(seed)
+    operator, random = make_surrogate(settings), np.random.default_rng(seed)
     cases = (
         cases_from_files(plan, operator, count, random)
         if plan
@@ -60,7 +61,7 @@ def compare_operators(
     if plan and background is not None:
         runs = [
             run_cycles(
-                *(level1, background, {}, folder / name, settings.replace(operator=name, grids=True)),
+                *(level1, background, {}, folder / name, _of_run(name, settings, operator)),
                 workers=1,
                 scheduler=None,
                 overwrite=overwrite,
@@ -100,9 +101,23 @@ def _compare_runs(runs: list[Run], plan: Plan, difference: AnalysisDifference) -
     return difference.metrics()
 
 
-def _describe_model(operator: EmulatorOperator) -> dict[str, Any]:
-    name = "the shipped one" if operator.model.name == str(SHIPPED) else Path(operator.model.name).name
-    return {"name": name, "sha256": operator.model_hash, "stated_error": operator.stated_error}
+def _of_run(name: str, settings: Settings, operator: Surrogate) -> Settings:
+    """The settings for the analysis with one of OPERATORS."""
+    if name == "emulator":
+        return settings.replace(
+            operator=name if settings.operator == "physics" else settings.operator, grids=True
+        )
+    physics = operator.physics if isinstance(operator, GivenOperator) else name
+    return settings.replace(operator=physics, derivatives="compiled", device="cpu", grids=True)
+
+
+def _describe_model(operator: Surrogate) -> dict[str, Any]:
+    return {
+        "name": operator.model_name,
+        "sha256": operator.provenance.get("own_operator_hash", operator.model_hash),
+        "stated_error": operator.stated_error,
+        "derivatives": operator.derivatives,
+    }
 
 
 def _describe_source(plan: Plan | None) -> dict[str, Any] | None:
@@ -116,6 +131,8 @@ def _warnings(study: Study) -> list[str]:
     served = study.errors.ddm[study.errors.trusted]
     if not len(served):
         return ["The emulator serves none of these cases. Train a model on pairs from these files."]
+    if study.operator.stated_error > POOR_ERROR:
+        return ["The model's own stated error is too large for an analysis. Train it for longer."]
     if (share := np.mean(served > study.operator.stated_error)) > TOLERATED_SHARE:
         return [
             f"{share:.0%} of the emulated DDMs are further from the physics than the model's stated error."

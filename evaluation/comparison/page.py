@@ -45,7 +45,7 @@ def _introduce(report: Report, metrics: Metrics) -> None:
     report.paragraph(f"The {cases['count']:,} cases were {origin}.")
     report.paragraph(
         f"The model is {model['name']} (SHA-256 {model['sha256'][:12]}). It states a DDM error of "
-        f"{model['stated_error']:.2%} at the 99th percentile."
+        f"{model['stated_error']:.2%} at the 99th percentile. Its derivatives are: {model['derivatives']}."
     )
     if source and source["simulated"]:
         report.notice("The Level 1 files are simulated.")

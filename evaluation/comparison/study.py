@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...emulator.given_operator import GivenOperator
 from ...emulator.layout import TRAITS
-from ...emulator.operator import EmulatorOperator
-from ...training.accuracy import CaseErrors, spread
+from ...training.accuracy import CaseErrors, Surrogate, spread
 from ...training.cases import Cases, Pairs
 from ...training.winds import KINDS
 from .perturbations import background_change
@@ -32,7 +32,7 @@ Metrics = dict[str, Any]
 class Study:
     """Arrays have one value for each case of the blocks, in order."""
 
-    operator: EmulatorOperator
+    operator: Surrogate
     blocks: list[Cases]
     errors: CaseErrors
     conditions: dict[str, np.ndarray]  # CLASSES, the place and the index into KINDS
@@ -40,7 +40,7 @@ class Study:
     @classmethod
     def of(
         cls,
-        operator: EmulatorOperator,
+        operator: Surrogate,
         cases: Iterable[Cases],
         random: np.random.Generator,
         report: Callable[[int], None],
@@ -90,13 +90,12 @@ class Study:
         served = np.split(self.errors.trusted, np.cumsum([len(block) for block in self.blocks])[:-1])
         block, kept = max(zip(self.blocks, served, strict=True), key=lambda pair: pair[1].sum())
         cases, grid = block[kept], block.footprints.grid
-        speed = np.zeros(grid.shape, np.float32)
-        speed.flat[cases.footprints.nodes] = cases.speed
-        # Where made-up footprints overlap, one's winds now cut into the other's.
-        rows = np.flatnonzero(self.operator.prepare(cases.geometry, grid, speed).emulated)
+        speed = cases.on_grid()
+        emulated = self.operator.prepare(cases.geometry, grid, speed).emulated
+        rows = np.flatnonzero(emulated | isinstance(self.operator, GivenOperator))
         if not len(rows):
             return None
-        operators = (self.operator.physics, self.operator)
+        operators = {"physics": self.operator.physics, "emulator": self.operator}
         return microseconds_per_ddm(
             operators, cases.geometry[np.resize(rows, _TIMED)], grid, speed, repeats=3
         )

@@ -1,7 +1,7 @@
 """The cost of each operator in the ways that it is used, measured side by side on the calling thread."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -21,10 +21,10 @@ _WEIGHT_MAPS = 5  # in each of the solver's adjoints
 
 
 def microseconds_per_ddm(
-    operators: Sequence[DdmOperator], geometry: Geometry, grid: Grid, speed: np.ndarray, repeats: int
+    operators: Mapping[str, DdmOperator], geometry: Geometry, grid: Grid, speed: np.ndarray, repeats: int
 ) -> dict[str, dict[str, float]]:
     """The least processor time over the repeats, by task and then by operator, each in its own batch size."""
-    jobs = {operator.name: _jobs(operator, geometry, grid, speed) for operator in operators}
+    jobs = {name: _jobs(operator, geometry, grid, speed) for name, operator in operators.items()}
     least = {task: dict.fromkeys(jobs, np.inf) for task in TASKS}
     with threadpool_limits(1):
         # The first round compiles, and taking turns gives every operator the same machine.

@@ -1,3 +1,4 @@
+import csv
 import hashlib
 import json
 
@@ -6,6 +7,8 @@ import pytest
 import xarray as xr
 from cf_checker import assert_cf_compliant
 from granules import read_all
+from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch.loggers import CSVLogger
 from scenes import speed_errors
 
 import ddmvar
@@ -30,9 +33,16 @@ def hiding(tmp_path_factory):
 @pytest.fixture(scope="module")
 def fitted(hiding, tmp_path_factory):
     output = tmp_path_factory.mktemp("fit") / "calibration.nc"
+    watchers = {"callbacks": [EarlyStopping("training_loss")], "logger": CSVLogger(output.parent, "", "log")}
     return ddmvar.fit_calibration(
-        hiding.level1, hiding.background, output, scatterometer=hiding.scatterometer, end=SPLIT
+        hiding.level1, hiding.background, output, scatterometer=hiding.scatterometer, end=SPLIT, **watchers
     )
+
+
+def test_every_fit_reports_to_the_users_logger(fitted):
+    with (fitted.path.parent / "log/metrics.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert sum(row["epoch"] == "0" for row in rows) > 8 and all(float(row["training_loss"]) for row in rows)
 
 
 def test_what_a_scene_hides_is_found(hiding, fitted):

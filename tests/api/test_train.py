@@ -16,7 +16,7 @@ from ddmvar.emulator.model_file import Model
 from ddmvar.emulator.operator import EmulatorOperator
 from ddmvar.physics.operator import PhysicsOperator
 from ddmvar.training.cases import Pairs
-from ddmvar.training.data import PairsData
+from ddmvar.training.data import PairsDataset
 from ddmvar.training.pairs_file import PairsReader
 
 
@@ -133,10 +133,10 @@ def test_unusable_pairs_are_refused(pairs, tmp_path, damage, reason):
     assert not (tmp_path / "model").exists()
 
 
-def test_validation_shares_no_track_with_training(pairs, tmp_path):
-    with netCDF4.Dataset(pairs) as dataset, (tmp_path / "scratch").open("w+b") as scratch:
-        reader = PairsReader(dataset, "pairs")
-        data, tracks = PairsData(reader, scratch, 0, lambda *_: None), reader.tracks()
+def test_validation_shares_no_track_with_training(pairs):
+    with netCDF4.Dataset(pairs) as dataset:
+        tracks = PairsReader(dataset, "pairs").tracks()
+    data = PairsDataset(pairs)
     assert len(data.validation) > 40 and not set(tracks[data.training]) & set(tracks[data.validation])
 
 

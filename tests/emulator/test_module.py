@@ -9,6 +9,7 @@ from ddmvar.emulator.model_file import as_model
 from ddmvar.emulator.module import DdmEmulator, slope_density
 from ddmvar.emulator.network import KernelNetwork
 from ddmvar.emulator.operator import EmulatorOperator
+from ddmvar.emulator.torch_state import weights_of
 from ddmvar.physics.antenna import synthetic_patterns
 from ddmvar.physics.operator import PhysicsOperator
 from ddmvar.physics.slope_law import SlopeLaw
@@ -40,7 +41,7 @@ def test_the_compiled_networks_match_pytorch_at_any_width(width):
     shipped, random = as_model(None), np.random.default_rng(width)
     weights = {
         name: array if "." not in name else random.normal(0, 0.3, array.shape).astype(np.float32)
-        for name, array in KernelNetwork(width).arrays().items()
+        for name, array in weights_of(KernelNetwork(width)).items()
     }
     model = replace(shipped, weights=weights, card=shipped.card.model_copy(update={"width": width}))
     expected = DdmEmulator(model)(cases(13), GRID, torch.tensor(SPEED)).numpy()
