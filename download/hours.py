@@ -1,5 +1,6 @@
 """A background as a file for each hour and part, whichever model it comes from."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -22,6 +23,7 @@ WINDS, WAVES = "winds", "waves"
 MODELS = ("era5", "gfs")
 FIELDS = {WINDS: ("u10", "v10"), WAVES: ("swh",)}
 _LATENCY = 14 * 24 * HOUR  # after which an hour that is not published never will be
+_ONE_READER = threading.Lock()  # Not every build of ecCodes is safe in threads.
 
 Getter = Callable[[Path], Delivery]
 
@@ -75,10 +77,11 @@ def checked_output(path: Path, hour: np.datetime64, part: str) -> Iterator[Path]
     with atomic_output(path) as partial_path:
         yield partial_path
         try:
-            fields = open_fields(partial_path, FIELDS[part])
-            south, north, west, east = fields.bounds
-            places = np.meshgrid(np.linspace(south, north, 90), np.linspace(west, east, 180))
-            values = fields.at_points(hour, *places, skip_masked=True)
+            with _ONE_READER:
+                fields = open_fields(partial_path, FIELDS[part])
+                south, north, west, east = fields.bounds
+                places = np.meshgrid(np.linspace(south, north, 90), np.linspace(west, east, 180))
+                values = fields.at_points(hour, *places, skip_masked=True)
         except InputError:
             raise Damaged("what arrived is not that hour's field; run the same command again") from None
         if not np.isfinite(values).any(axis=(1, 2)).all():
@@ -97,10 +100,14 @@ def _if_absent(part: str, *, needed: bool) -> str | None:
     return None if needed else "the background lacks hours of margin, so its ends are interpolated less well"
 
 
+def model_in(folder: Path) -> str | None:
+    """Whose hours a folder has been filled with."""
+    return next((name for name in MODELS if any(folder.glob(f"{name}_{WINDS}_*"))), None)
+
+
 def _require_one_model(folder: Path, name: str) -> None:
-    for other in set(MODELS) - {name}:
-        if any(folder.glob(f"{other}_*")):
-            raise InputError(
-                f"{folder} holds {other.upper()}, and an analysis takes one background; move that folder "
-                "away, or choose another"
-            )
+    if (other := model_in(folder)) and other != name:
+        raise InputError(
+            f"{folder} holds {other.upper()}, and an analysis takes one background; give --background "
+            f"{other}, or move that folder away"
+        )

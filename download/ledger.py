@@ -38,9 +38,12 @@ class Ledger:
             entry = self._entries[key]
             path = entry["file"] and self.folder / Path(entry["file"]).name
             if not path or self._fingerprint(path) == entry["fingerprint"]:
-                coverage = entry["coverage"] and [Coverage.from_list(each) for each in entry["coverage"]]
-                return Delivery(path, entry["edition"], coverage, entry["note"])
+                return Delivery(path, entry["edition"], self.parts(key) or None, entry["note"])
         return None
+
+    def parts(self, key: str) -> list[Coverage]:
+        """The parts of an item that were ever fetched, even if its file has since been lost."""
+        return [Coverage.from_list(each) for each in self._entries.get(key, {}).get("coverage") or ()]
 
     def holds(self, key: str, edition: str = "", wanted: Coverage | None = None) -> bool:
         """Whether this edition is there: the part `wanted`, or else all of it."""

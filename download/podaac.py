@@ -149,10 +149,9 @@ def _share(reach: Coverage, listing: Listing) -> float:
 def _level1(client: Client, listing: Listing, request: Request, ledger: Ledger) -> Delivery:
     subset = ledger.folder / f"{listing.name.removesuffix('.nc')}.subset.nc"
     if not (request.whole or (ledger.folder / listing.name).exists()):
-        earlier = ledger.delivered(listing.name)
         # The new file replaces the old one, so it must hold what that did.
         wanted = _within(request, listing)
-        parts = [*(each for each in (earlier and earlier.coverage) or () if not wanted.holds(each)), wanted]
+        parts = [*(each for each in ledger.parts(listing.name) if not wanted.holds(each)), wanted]
         with suppress(RangesRefused, UnusualLayout):
             any_sample = _twice(client, listing, ledger.folder, partial(_cut, listing.name, parts, subset))
             return Delivery(subset if any_sample else None, listing.edition, parts)

@@ -11,9 +11,6 @@ from ..options import COVERAGE, INPUT, RUNNING, option
 
 app = typer.Typer()
 
-Model = Annotated[
-    str, option(INPUT, "era5|gfs", "The background: a reanalysis, or forecasts.", "--background", "-b")
-]
 Version = Annotated[
     str | None, option(INPUT, "3.2|3.1|3.0|2.1", "Of Level 1; the newest that each day has if left out.")
 ]
@@ -31,7 +28,9 @@ def fetch(
         list[str] | None,
         option(INPUT, "level1|background|scatterometer|buoys", "Fetch this kind alone; may be repeated."),
     ] = None,
-    background: Model = "era5",
+    background: Annotated[
+        str, option(INPUT, "era5|gfs", "The background: a reanalysis, or forecasts.", "--background", "-b")
+    ] = "era5",
     level1_version: Version = None,
     whole: Annotated[
         bool, option(INPUT, None, "Take whole Level 1 files, not just the parts that are needed.", "--whole")

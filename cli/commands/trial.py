@@ -6,8 +6,8 @@ import typer
 
 from .. import options
 from ..display import print_json, progress_bar
-from ..options import COVERAGE, OUTPUT, RUNNING, option
-from .fetch import Model, Version, print_plan
+from ..options import COVERAGE, INPUT, OUTPUT, RUNNING, option
+from .fetch import Version, print_plan
 
 app = typer.Typer()
 
@@ -21,7 +21,10 @@ def trial(
     start: options.Start = None,
     end: options.End = None,
     region: options.Region = None,
-    background: Model = "era5",
+    background: Annotated[
+        str | None,
+        option(INPUT, "era5|gfs", "The one in place if left out, or else ERA5.", "--background", "-b"),
+    ] = None,
     level1_version: Version = None,
     config: options.Config = None,
     operator: options.Operator = None,

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ...core.exceptions import InputError
 from ...core.progress import Progress
 from ...core.regions import RegionLike
@@ -34,6 +32,7 @@ REFERENCES = (SCATTEROMETER, BUOYS)
 class Inputs:
     folder: Path
     coverage: Coverage  # the cycles asked for that Level 1 reaches into
+    level1: list[Path] = field(default_factory=list)  # the files that do
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # with the references; any other ends the trial
 
@@ -68,6 +67,7 @@ def gather_inputs(request: Request, folder: Path, announce: Announce, progress: 
     observed = _observed(inputs, causes)
     start, end, region = request.coverage
     inputs.coverage = Coverage(max(start, observed.start), min(end, observed.end), region)
+    inputs.notes += [f"the files in {kind} are your own, so none were fetched" for kind in by_hand]
     # Whoever brought all that a trial needs is not made to download more.
     enough = {LEVEL1, BACKGROUND} < set(by_hand)
     others = [kind for kind in (BACKGROUND, *REFERENCES) if not enough]
@@ -110,12 +110,12 @@ def _complete(
 
 
 def _observed(inputs: Inputs, causes: list[str]) -> Coverage:
-    """The cycles that the Level 1 files reach into."""
+    """The cycles that the period's Level 1 files reach into. Those files are noted in `inputs`."""
     start, end, _ = inputs.coverage
-    spans = np.zeros((0, 2), "datetime64[ns]")
-    if inputs.has(LEVEL1):
-        spans = Level1Archive.open(inputs.folder / LEVEL1, skip_bad=True).spans
-    if not len(spans := spans[(spans[:, 0] < end) & (spans[:, 1] >= start)]):
+    held = Level1Archive.open(inputs.folder / LEVEL1, skip_bad=True).granules if inputs.has(LEVEL1) else ()
+    if not (granules := [each for each in held if each.first < end and each.last >= start]):
         remedy = causes[0] if causes else "choose a longer period or a larger region, or else an empty folder"
         raise InputError(f"{inputs.folder / LEVEL1} has no DDM of {stamp(start)} to {stamp(end)}; {remedy}")
-    return Coverage(floor(spans.min(), CYCLE), floor(spans.max(), CYCLE) + CYCLE)
+    inputs.level1 = [Path(each.name) for each in granules]
+    first, last = min(each.first for each in granules), max(each.last for each in granules)
+    return Coverage(floor(first, CYCLE), floor(last, CYCLE) + CYCLE)

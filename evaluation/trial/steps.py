@@ -11,7 +11,7 @@ from ...assimilation.settings import Settings
 from ...core.exceptions import InputError
 from ...core.progress import Progress
 from ...download.fetching import Announce
-from ...download.hours import MODELS
+from ...download.hours import model_in
 from ...download.orders import BACKGROUND, BUOYS, LEVEL1, SCATTEROMETER, Coverage, Request
 from ...formats.products.run import Run
 from ...formats.products.run_folder import centre_of, cycle_files, earlier_manifest, write_record
@@ -60,7 +60,7 @@ def run_trial(
     settings = settings.replace(start=start, end=end, region=region)
     files = folder / LEVEL1, folder / BACKGROUND
 
-    inspected = survey(list(files), YieldCounter(settings, None), step("inspecting"))
+    inspected = survey([*inputs.level1, files[1]], YieldCounter(settings, None), step("inspecting"))
     level1 = [each for each in inspected if each.usable and each.kind == file_kinds.LEVEL1]
     run = calls.assimilate(
         *files, folder / RUN, settings=settings, overwrite=overwrite, progress=step("analysing")
@@ -82,7 +82,7 @@ def run_trial(
     )
 
     progress(0, 1, "writing the report")
-    model = next((name for name in MODELS if any(files[1].glob(f"{name}_winds_*"))), "own")
+    model = model_in(files[1]) or "own"
     problems = [
         *inputs.problems,
         *(each.problem for each in inspected if each.problem),

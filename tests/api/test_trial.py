@@ -88,6 +88,13 @@ def test_from_an_empty_folder_to_the_report_and_again_without_a_network(day, ori
     assert "another period or region" in cli("trial", "--date", DAY, "-o", folder).err
 
 
+def test_an_incomplete_reference_costs_only_itself(day, cli, tmp_path):
+    day.fail("/ndbc", Answer(503), 10**6)
+    result = cli("trial", "--start", f"{DAY}T01:00", "--end", f"{DAY}T01:40", "--no-grids", "-o", tmp_path)
+    assert result.code == 1 and "Verdict: better" in result.out and "error: buoys:" in result.err
+    assert "Problem: buoys:" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_what_fetch_left_serves_when_the_services_are_down(day, tmp_path):
     ddmvar.fetch(f"{DAY}T01:00", f"{DAY}T01:40", tmp_path / "data", region=REGION)
     day.fail("", Answer(503), 10**6)

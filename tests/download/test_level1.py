@@ -113,7 +113,10 @@ def test_a_period_keeps_every_sample_of_its_chunks_with_the_margin(services, lon
     # Another period adds to the file, and the first is then still there.
     both = samples(fetch(tmp_path, ("2021-01-21T01:00", "2021-01-21T01:20")))
     np.testing.assert_array_equal(both, np.r_[:5000, 6000:10800])
-    assert fetch(tmp_path, ("2021-01-21T03:40", "2021-01-21T04:00")).plan[0].files == 0
+    kept = fetch(tmp_path, ("2021-01-21T03:40", "2021-01-21T04:00"))
+    assert kept.plan[0].files == 0
+    kept.files["level1"][0].unlink()
+    np.testing.assert_array_equal(samples(fetch(tmp_path, ("2021-01-21T01:00", "2021-01-21T01:20"))), both)
 
 
 def test_a_region_keeps_all_of_its_ddms_and_few_others(services, long_granule, tmp_path):
