@@ -98,7 +98,7 @@ def _unzipped(content: bytes, label: str) -> bytes:
 
 def _decoded(content: bytes) -> str:
     text = content.decode(marked_encoding(content), errors="replace").rstrip("\0\x1a")
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
 
 
 def _cells(line: str, separator: str | None) -> list[str]:
