@@ -7,7 +7,7 @@ from ..formats.files.inputs import PathLike, Sources
 from ..formats.products.run import Run
 from ..pipeline.configuration import SettingsLike, load_settings
 from ..pipeline.feeds.kinds import KINDS
-from ..pipeline.running import run_cycles
+from ..pipeline.running import Scheduler, run_cycles
 
 
 def assimilate(
@@ -19,17 +19,17 @@ def assimilate(
     scatterometer: Sources | None = None,
     level2: Sources | None = None,
     workers: int = 1,
-    scheduler: str | None = None,
+    scheduler: "Scheduler | None" = None,
     overwrite: bool = False,
     progress: Progress = silent,
     **changes: Any,
 ) -> Run:
     """Analyse the 10 m wind, cycle by cycle. A later call does only what is new, changed or had problems.
 
-    level1, background, scatterometer, level2: files, folders, globs or xarray Datasets.
+    level1, background, scatterometer, level2: files, folders, globs, xarray Datasets or open binary files.
     output: the folder to write in. If it is left out, a temporary one lasts as long as the result is in use.
     settings: `Settings` or a TOML file. Other keywords change single settings: `operator="physics"`.
-    workers: local processes. `scheduler` is the address of a Dask cluster to use instead.
+    workers: local processes. `scheduler` is a Dask Client, a cluster or its address, to use instead.
     overwrite: delete the cycles in `output` and start afresh, as another method there requires.
 
     A bad file or a failed cycle does not stop the rest; it is logged, and listed in `summary["problems"]`.

@@ -28,7 +28,7 @@ def inspect(
     background: with it, Level 1 files go through every QC test, not only those that need no wind.
     settings: `Settings` or a TOML file, for the QC limits. Other keywords change single settings.
     """
-    items = [inputs] if isinstance(inputs, _ITEM) else list(inputs)
+    items: list[Any] = [inputs] if isinstance(inputs, _ITEM) else list(inputs)
     if not items or not all(isinstance(item, _ITEM) for item in items):
         raise InputError("name at least one file, folder, quoted glob or Dataset to inspect")
     return survey(items, YieldCounter(load_settings(settings, **changes), background), progress)

@@ -1,9 +1,9 @@
 """An emulator from training pairs."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..core.paths import user_path
 from ..core.progress import Progress, silent
 from ..formats.files.inputs import PathLike
 from ..training.schedule import Schedule, Trained
@@ -42,7 +42,7 @@ def train(
     resume: go on from the checkpoint, if there is one.
     callbacks, logger: handed to Lightning. `EmulatorTraining` lists the metrics, such as `validation_loss`.
     """
-    plan = Schedule(Path(output).expanduser(), epochs, width, seed, accelerator, resume)
+    plan = Schedule(user_path(output), epochs, width, seed, accelerator, resume)
     # Lightning takes seconds to load.
     from ..training.fit import train_to_file
     from ..training.trainer import Watchers

@@ -1,8 +1,8 @@
 """Scoring a run, or model winds alone, against scatterometers, buoys or a gridded truth."""
 
 import logging
-from pathlib import Path
 
+from ..core.paths import user_path
 from ..core.progress import Progress, silent
 from ..evaluation.verification.procedure import verification
 from ..evaluation.verification.results import Verification
@@ -37,7 +37,7 @@ def verify(
     scored at their cells or at the buoys.
     """
     folder = None if run is None else run.folder if isinstance(run, Run) else Run.open(run).folder
-    output = None if output is None else Path(output)
+    output = None if output is None else user_path(output)
     references = scatterometer, truth, buoys, stations
     result = verification(folder, output, *references, level2, background, reference_error, progress)
     for warning in result.warnings:

@@ -38,7 +38,7 @@ def sample_cases(
     walk = Level1Walk(archive, Settings(), length=_WINDOW, waves=waves, whole=True)
     first_time, last_time = period or (archive.start, archive.end)
     starts = walk.starts[(walk.starts + _WINDOW > first_time) & (walk.starts <= last_time)]
-    with_winds = np.array([winds.covers(start) or winds.covers(start + _WINDOW) for start in starts], bool)
+    with_winds = np.array([winds.lists(start) or winds.lists(start + _WINDOW) for start in starts], bool)
     windows = random.permutation(starts[with_winds])
     # A long archive is sampled rather than read: the first windows fill the count if they can.
     wanted, planned = count, min(len(windows), max(4 * count // BLOCK, 24))

@@ -12,6 +12,7 @@ from ..assimilation.method import Method
 from ..assimilation.observation_errors.bins import DdmErrors, ScaleErrors
 from ..assimilation.settings import FORMAT_VERSION, DdmSettings, Settings, merged
 from ..core.exceptions import InputError
+from ..core.paths import user_path
 from ..formats.files.inputs import PathLike
 from ..formats.products.settings import read_toml, write_toml
 from ..physics.grid import Grid
@@ -40,7 +41,7 @@ def load_settings(settings: SettingsLike = None, **changes: Any) -> Settings:
     changes = _anchored({key: value for key, value in changes.items() if value is not None}, Path.cwd())
     if settings is None or isinstance(settings, Settings):
         return Settings(**merged(_anchored(settings.given, Path.cwd()) if settings else {}, changes))
-    path = Path(settings)
+    path = user_path(settings)
     stored = _anchored(read_toml(path), path.absolute().parent)
     try:
         return Settings(**merged(stored, changes))
@@ -63,7 +64,7 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     for *section, key in _FILE_KEYS:
         table = values.get(section[0]) if section else values
         if isinstance(table, dict) and isinstance(table.get(key), str | Path):
-            table[key] = folder / Path(table[key]).expanduser()
+            table[key] = folder / user_path(table[key])
     return values
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ..core.exceptions import InputError
+from ..core.paths import user_path
 from ..core.progress import Progress
 from ..formats.files.atomic import refuse_overwriting
 from ..formats.files.inputs import Inputs, PathLike, expand_inputs
@@ -21,7 +22,12 @@ def process_files(
     progress: Progress,
 ) -> list[dict[str, Any]]:
     """Call `step(input, output)` for each file, and give the statistics of the swaths that it returns."""
-    sources, reports = sources_by_target(expand_inputs(inputs), Path(output), suffix), []
+    folder = user_path(output)
+
+    def is_own(path: Path) -> bool:
+        return path.name.endswith(f"_{suffix}.nc") and path.parent.resolve() == folder.resolve()
+
+    sources, reports = sources_by_target(expand_inputs(inputs, is_own), folder, suffix), []
     for target, path in sources.items():
         reports.append({"input": path, "output": target, **swath_statistics(step(path, target))})
         progress(len(reports), len(sources))

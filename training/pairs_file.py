@@ -12,6 +12,7 @@ import numpy as np
 from ..core.exceptions import InputError
 from ..formats.files.atomic import atomic_output
 from ..formats.files.containers import NETCDF_LOCK
+from ..formats.files.locks import new_netcdf
 from ..formats.products.cf import global_attributes, require_format
 from ..physics.antenna import AntennaPatterns
 from ..physics.constants import DELAYS, DOPPLERS
@@ -78,7 +79,7 @@ def new_pairs_file(
     title = "DDMs and Jacobians from the physics"
     with atomic_output(path) as partial_path, NETCDF_LOCK:
         try:
-            with netCDF4.Dataset(partial_path, "w") as dataset:
+            with new_netcdf(partial_path) as dataset:
                 dataset.setncatts(global_attributes(title, FORMAT, version, seed=str(seed), **receiver))
                 yield PairsWriter(dataset, float(grid_step), antenna)
         except RuntimeError as error:

@@ -39,7 +39,7 @@ class DdmFinder:
             raise InputError(f"{len(self._archive.names)} Level 1 files were named; plot one at a time")
         self._name = self._archive.names[0]
         self._stream = CycleStream(plan)
-        self._starts = plan.starts[[plan.winds.covers(start + plan.length // 2) for start in plan.starts]]
+        self._starts = plan.starts[[plan.winds.lists(start + plan.length // 2) for start in plan.starts]]
 
     def ddm(self, sample: int | None, channel: int | None) -> tuple[DdmView, Cycle, int]:
         """A record, its cycle and its row there; by default the middle of a long track."""

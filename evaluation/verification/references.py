@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...assimilation.places import positions_km
 from ...core.exceptions import InputError
-from ...formats.files.inputs import Inputs, is_dataset
+from ...formats.files.inputs import Sources, is_dataset
 from ...formats.files.simulated import any_simulated
 from ...formats.scatterometer.archive import SwathArchive, SwathInputs
 from ...formats.winds.source import open_winds
@@ -89,7 +89,7 @@ class GriddedReference:
     usual_error = 0.0
     averaged_at_nodes = 1.0
 
-    def __init__(self, inputs: Inputs | xr.Dataset) -> None:
+    def __init__(self, inputs: Sources) -> None:
         self.winds = open_winds(inputs)
         self.paths, self.label = self.winds.paths, self.winds.label
         self.simulated = from_simulation(inputs, self.paths)
@@ -123,7 +123,7 @@ def from_simulation(inputs: object, paths: Iterable[Path]) -> bool:
     return any_simulated([*filter(is_dataset, given), *paths])
 
 
-def open_reference(scatterometer: SwathInputs | None, truth: Inputs | xr.Dataset | None) -> Reference:
+def open_reference(scatterometer: SwathInputs | None, truth: Sources | None) -> Reference:
     """Whichever of the two was given."""
     if scatterometer is not None and truth is None:
         return SwathReference(scatterometer)

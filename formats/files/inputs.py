@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
 
 import numpy as np
 
@@ -23,7 +23,9 @@ Inputs = PathLike | Iterable[PathLike]
 # `Union`, since `|` fails on the quoted name that spares the import of xarray.
 Source: TypeAlias = Union[Path, "xr.Dataset"]
 """One file, Zarr store or Dataset."""
-Sources: TypeAlias = Union[PathLike, "xr.Dataset", Iterable[Union[PathLike, "xr.Dataset"]]]
+Sources: TypeAlias = Union[
+    PathLike, "xr.Dataset", IO[bytes], Iterable[Union[PathLike, "xr.Dataset", IO[bytes]]]
+]
 """What a user may give wherever data are read: files, folders, globs, Datasets and open files, in any mix."""
 PassOver = Callable[[Path], bool]
 

@@ -171,6 +171,13 @@ def test_dead_links_and_its_own_output_cost_a_run_nothing(scene, tmp_path, caplo
     assert "era5/gone.nc is a link to" in caplog.text
 
 
+def test_swaths_are_not_selected_again_from_their_own_output(data, tmp_path, cli):
+    shutil.copy(data / "scatterometer" / "ascat_l2_example.bufr", tmp_path)
+    for _ in range(2):
+        assert cli("scat", "select", tmp_path, "-o", tmp_path / "out").code == 0
+    assert len(list((tmp_path / "out").iterdir())) == 1
+
+
 def test_a_tilde_is_the_home_folder(scene, tmp_path, monkeypatch, cli):
     home, here = tmp_path / "home", tmp_path / "here"
     shutil.copytree(scene.folder, home), here.mkdir()
@@ -179,6 +186,7 @@ def test_a_tilde_is_the_home_folder(scene, tmp_path, monkeypatch, cli):
     ddmvar.background(background, "2021-01-21T01:10", output="~/a.nc")
     assert ddmvar.forward(level1, background, "~/b.nc", **OPTIONS).power_analog.notnull().any()
     ddmvar.save_settings(ddmvar.Settings(), "~/c.toml")
+    assert ddmvar.load_settings("~/c.toml") == ddmvar.load_settings(home / "c.toml")
     ddmvar.verify(assimilate(level1, background, "~/run").folder, truth=background, output="~/d")
     assert cli("background", background, "--time", "2021-01-21T01:10", "--output=~/e.nc").code == 0
     with pytest.raises(ddmvar.InputError, match="also an input"):
