@@ -15,6 +15,9 @@ from .method import Analysis, Method
 from .one_cost import least_cost
 from .quality.screening import Screened, wind_speed
 from .sequential import sequentially
+from .storms.first_guess import Storms
+from .storms.gathering import Known, storms_of
+from .storms.measures import describe_storms
 from .terms.ddms import DdmObservations, DdmTerm
 from .terms.superobservations import SuperobservationTerm
 from .terms.winds import first_guess_checked, wind_coverages
@@ -31,9 +34,59 @@ def analyse(
     other_terms: Sequence[ObservationTerm] = (),
 ) -> Analysis:
     """Analyse a background (2, rows, columns), given the track of each record and the scale of each track."""
+    storms, analysis = analyse_beside_storms(method, background, screened, track, scales, other_terms)
+    if not storms:
+        return analysis
+    records, columns = screened.records, dict(analysis.columns)
+    add_storm_errors(columns, storms.variances(records.latitude, records.longitude))
+    return with_storms(replace(analysis, columns=columns), storms, method, background)
+
+
+def with_storms(analysis: Analysis, storms: Storms, method: Method, background: np.ndarray) -> Analysis:
+    """From the grids of an analysis of the storms' first guess to those of the background's."""
+    increment, fields = storms.added_to(analysis.increment), dict(analysis.fields)
+    assert analysis.errors is not None
+    left = fields.get("speed_error", analysis.errors.factor * np.sqrt(method.speed_covariance.variance))
+    if "speed_error" in fields:
+        fields["speed_error"] = np.sqrt(left * left + storms.variance_on_grid())
+    described = describe_storms(storms, background, increment, left)
+    return replace(analysis, increment=increment, fields=fields, storms=described)
+
+
+def add_storm_errors(columns: dict[str, np.ndarray], variances: np.ndarray) -> None:
+    """To the stated errors of the tracks, if there are any; `variances` are from `Storms.variances`."""
+    for name, variance in zip(("background_speed_error", "analysis_speed_error"), variances, strict=True):
+        if name in columns:
+            columns[name] = np.sqrt(np.square(columns[name]) + variance)
+
+
+def analyse_beside_storms(
+    method: Method,
+    background: np.ndarray,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    other_terms: Sequence[ObservationTerm],
+    known: Known = (),
+) -> tuple[Storms, Analysis]:
+    """The cyclones changed as a whole, and the analysis of what is then left."""
+    if screened.background_errors.base is not method.background_errors:
+        screened = replace(screened, background_errors=method.errors_of(background))
+    if storms := storms_of(method, background, screened, other_terms, known):
+        background = storms.added_to(background)
+        screened = storms.rescreened(method, screened, background)
+    return storms, _usual_increment(method, background, screened, track, scales, other_terms)
+
+
+def _usual_increment(
+    method: Method,
+    background: np.ndarray,
+    screened: Screened,
+    track: np.ndarray,
+    scales: np.ndarray,
+    other_terms: Sequence[ObservationTerm],
+) -> Analysis:
     settings, flow = method.settings, screened.background_errors
-    if flow.base is not method.background_errors:
-        flow = method.errors_of(background)
     if not settings.ddm.bias_correction:
         scales = np.where(np.isnan(scales), np.nan, 1.0)
     term = superobservation_term(method, background, screened, flow)

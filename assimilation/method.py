@@ -74,3 +74,4 @@ class Analysis:
     errors: FlowDependentErrors | None = None  # the background's, as the analysis took them
     explained: ExplainedShare | None = None  # how much of them the observations remove
     departures: LevelDepartures | None = None  # of superobservations
+    storms: list[dict[str, Any]] = field(default_factory=list)  # see `storms.measures`

@@ -2,8 +2,7 @@
 
 The background and the superobservations make a quadratic, whose minimum the dual solver finds quickly.
 About that minimum they are the same quadratic without its linear part. So the other terms are minimised
-beside it from there, and what they add is zero wherever they have no say. The ceiling bounds what
-the DDMs do, whatever else is assimilated, and leaves what the others add alone.
+beside it from there, and what they add is zero wherever they have no say.
 """
 
 from collections.abc import Sequence
@@ -12,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .ceiling import limit_rises
 from .dual_solver import solve_dual
 from .interfaces import BackgroundError, ObservationTerm
 from .settings import SolverSettings
@@ -42,8 +40,6 @@ def least_cost(
     )
     if len(first.nodes):
         errors.spread(first.nodes, first.weights, increment)
-    if quadratic:
-        limit_rises(background, increment, quadratic.model.grid)
     if not (quadratic and terms):
         return Minimum(increment, first.parameters, first.outcome)
 

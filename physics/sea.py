@@ -87,14 +87,19 @@ def swell_in_waves(wave_height: np.ndarray, speed: np.ndarray) -> tuple[np.ndarr
     return anomaly, plain
 
 
+def raised_by(law: SlopeLaw, speed: np.ndarray) -> np.ndarray:
+    """w as float32, for speeds in m/s; several times faster than the law's own `variance`."""
+    padded = np.append(speed.astype(np.float32, copy=False), np.zeros(LANES, np.float32))
+    _apply_law(law.kernel_cubics, padded)
+    return padded[: speed.size].reshape(speed.shape)
+
+
 class WindSea:
     """w and <w> for one field of wind (2, rows, columns) and its speed, in m/s."""
 
     def __init__(self, law: SlopeLaw, grid: Grid, wind: np.ndarray, speed: np.ndarray) -> None:
         self.law, self._wind, self._lattice = law, wind, Lattice.of(grid, _MEMORY_STEP)
-        padded = np.append(speed.astype(np.float32, copy=False), np.zeros(LANES, np.float32))
-        _apply_law(law.kernel_cubics, padded)
-        self.raised = padded[: speed.size].reshape(speed.shape)
+        self.raised = raised_by(law, speed)
         """w on the grid; NaN where the wind is."""
         coarse = self.raised[:: self._lattice.stride, :: self._lattice.stride]
         # Bilinear interpolation smooths too, by a variance of 1/6 cells squared.

@@ -64,6 +64,7 @@ def _figures(method: Method, cycle: CycleResult) -> Figures:
         },
         "solver": asdict(analysis.outcome),
         "diagnostics": analysis.diagnostics,
+        "storms": analysis.storms,
         "problems": cycle.problems,
     }
 

@@ -2,6 +2,7 @@
 
 Each slot of it is analysed against the background of its own time, and the slots are then fused: at the
 centre for the grids, and at each slot's own time for its rows of the tracks. Only one slot's maps are held.
+Cyclones move, so their change as a whole is not fused: it is made to the background of each time.
 """
 
 from collections import Counter, deque
@@ -11,14 +12,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..assimilation.background_errors.flow import FlowDependentErrors
+from ..assimilation.cycle import add_storm_errors, with_storms
 from ..assimilation.diagnostics.innovations import summarise_innovations
 from ..assimilation.diagnostics.stated_errors import speed_error
 from ..assimilation.method import Analysis, Method
 from ..assimilation.solver import combined_outcome
+from ..assimilation.storms.first_guess import Storms
 from ..assimilation.time_fusion import Fusion
 from ..formats.files.fingerprints import array_checksum
 from ..physics.lattice import Lattice
-from .results import CycleResult, short_cycle
+from .results import CycleResult, result_of
+from .storm_pass import fit_over_slots
 from .stream import CycleStream
 
 _HOUR = np.timedelta64(1, "h")
@@ -33,6 +37,7 @@ class _Slot:
 
     result: CycleResult
     fusion: Fusion  # at its rows
+    storms: np.ndarray | None  # (4, rows): what its cyclones add to u and v, and `Storms.variances`
 
 
 def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
@@ -40,12 +45,18 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
     plan, method, settings = stream.plan, stream.method, stream.plan.settings
     centre, hours = start + plan.length * settings.slots // 2, settings.background_error.correlation_hours
     background = plan.winds.on_grid(centre, plan.grid)
-    flow, lattice = method.errors_of(background), Lattice.of(plan.grid, _KEPT_STEP)
-    on_grid = Fusion(_flow_share(flow.factor), hours) if settings.grids else None
+    starts = start + plan.length * np.arange(settings.slots)
+    storms, known = fit_over_slots(stream, starts, centre, background)
+    flow = storms.lessened(method.errors_of(storms.added_to(background)))
+    lattice = Lattice.of(plan.grid, _KEPT_STEP)
+    # The storms are measured on the grid, so it is fused for them even if it is not written.
+    on_grid = Fusion(_flow_share(flow.factor), hours) if settings.grids or storms else None
     observed, slots = np.zeros(plan.grid.shape, bool), list[_Slot]()
     recent = deque[tuple[np.datetime64, np.ndarray]](maxlen=_NEIGHBOURING_SLOTS)
-    for slot_start in start + plan.length * np.arange(settings.slots):
-        result = short_cycle(stream, slot_start)
+    for slot_start in starts:
+        cycle = stream.cycle(slot_start)
+        own_storms, analysis = stream.analyse_slot(cycle, known.get(slot_start, ()))
+        result = result_of(stream, cycle, analysis)
         increment, share, errors = (
             result.analysis.increment,
             result.analysis.explained,
@@ -57,7 +68,7 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
             on_grid.add(increment, explained, (result.centre - centre) / _HOUR)
             observed |= share.observed()
         coarse = np.stack([field[:: lattice.stride, :: lattice.stride] for field in (*increment, explained)])
-        slot = _new_slot(result, errors, hours)
+        slot = _new_slot(result, errors, hours, own_storms)
         for earlier in slots[-_NEIGHBOURING_SLOTS:]:
             _add(earlier, result.centre, coarse, lattice)
         for time, fields in recent:
@@ -70,9 +81,12 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
     if on_grid:
         increment, explained = on_grid.result()
         analysis = replace(analysis, increment=increment)
-        if settings.stated_errors:
+        if settings.stated_errors or storms:
             error = _grid_error(explained, flow, analysis, method)
             analysis = replace(analysis, fields={"speed_error": error, "observed": observed})
+    if storms:
+        analysis = with_storms(replace(analysis, errors=flow), storms, method, background)
+        analysis = analysis if settings.stated_errors else replace(analysis, fields={})
     checksums = {time: each for result in results for time, each in result.background_checksums.items()}
     return CycleResult(
         start=start,
@@ -91,7 +105,7 @@ def _flow_share(factor: np.ndarray, scale: float = 1.0) -> np.ndarray:
     return np.clip(1 - (scale / factor) ** 2, 0, 1)
 
 
-def _new_slot(result: CycleResult, errors: FlowDependentErrors, hours: float) -> _Slot:
+def _new_slot(result: CycleResult, errors: FlowDependentErrors, hours: float, storms: Storms) -> _Slot:
     columns = result.columns
     fusion = Fusion(
         _flow_share(errors.factor_at(columns["latitude"], columns["longitude"]), errors.scale), hours
@@ -99,7 +113,10 @@ def _new_slot(result: CycleResult, errors: FlowDependentErrors, hours: float) ->
     analysis = replace(
         result.analysis, increment=_NO_GRID, columns={}, errors=None, explained=None, departures=None
     )
-    return _Slot(replace(result, background=_NO_GRID, analysis=analysis), fusion)
+    place, added = (columns["latitude"], columns["longitude"]), None
+    if storms:
+        added = np.vstack([storms.grid.interpolate(storms.shift, *place), storms.variances(*place)])
+    return _Slot(replace(result, background=_NO_GRID, analysis=analysis), fusion, added)
 
 
 def _add_own(slot: _Slot) -> None:
@@ -125,9 +142,12 @@ def _fused_columns(slots: list[_Slot], *, stated: bool) -> dict[str, np.ndarray]
     for slot in slots:
         columns = slot.result.columns
         increment, explained = slot.fusion.result()
+        increment += 0 if slot.storms is None else slot.storms[:2]
         u, v = increment + np.stack([columns["background_u10"], columns["background_v10"]])
         columns |= {"analysis_u10": u, "analysis_v10": v, "analysis_speed": np.hypot(u, v)}
         columns["analysis_speed_error"] = columns["background_speed_error"] * np.sqrt(1 - explained)
+        if slot.storms is not None:
+            add_storm_errors(columns, slot.storms[2:])
         own = columns["superobservation"]
         columns["superobservation"] = np.where(own < 0, own, own + superobservations)
         superobservations += int(own.max(initial=-1)) + 1

@@ -25,11 +25,14 @@ class CycleResult:
 
 
 def short_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
-    """Analyse a cycle against one background, or one slot of a long cycle."""
+    """Analyse a cycle against one background."""
     cycle = stream.cycle(start)
-    analysis = stream.analyse(cycle)
+    return result_of(stream, cycle, stream.analyse(cycle))
+
+
+def result_of(stream: CycleStream, cycle: Cycle, analysis: Analysis) -> CycleResult:
     return CycleResult(
-        start=start,
+        start=cycle.start,
         centre=cycle.centre,
         background=cycle.background,
         analysis=analysis,

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..assimilation.cycle import analyse
+from ..assimilation.cycle import analyse, analyse_beside_storms
+from ..assimilation.interfaces import ObservationTerm
 from ..assimilation.method import Analysis, Method
 from ..assimilation.quality.screening import Screened, screen
+from ..assimilation.storms.first_guess import Storms
+from ..assimilation.storms.gathering import Known
 from ..assimilation.tracks import MAX_FOLLOWED, Tracks, pair_numbers, whole_tracks
 from ..formats.files.fingerprints import array_checksum
 from ..formats.level1.archive import no_records
@@ -83,13 +86,34 @@ class CycleStream:
     def analyse(self, cycle: Cycle, method: Method | None = None) -> Analysis:
         """Another `method` may differ in its weights, error models and solver, but not in QC or bins."""
         method = method or self.method
-        window = cycle.start, cycle.start + self.plan.length, self.plan.grid, cycle.background
+        return analyse(method, *self._observed(cycle, method))
+
+    def analyse_slot(self, cycle: Cycle, known: Known) -> tuple[Storms, Analysis]:
+        """For a long cycle, which fuses its slots before it adds the change to their cyclones."""
+        return analyse_beside_storms(self.method, *self._observed(cycle, self.method), known)
+
+    def _observed(
+        self, cycle: Cycle, method: Method
+    ) -> tuple[np.ndarray, Screened, np.ndarray, np.ndarray, list[ObservationTerm]]:
         terms = []
-        for kind, feed in self.plan.feeds.items():
-            own = feed.terms(*window, getattr(method.settings, kind, None))
+        for kind, own in self.terms(cycle.start, cycle.background, method).items():
             self.use.observations[kind] += sum(term.count for term in own)
             terms += own
-        return analyse(method, cycle.background, cycle.screened, cycle.track, cycle.tracks.scale, terms)
+        return cycle.background, cycle.screened, cycle.track, cycle.tracks.scale, terms
+
+    def terms(
+        self, start: np.datetime64, background: np.ndarray, method: Method
+    ) -> dict[str, list[ObservationTerm]]:
+        """The observations other than DDMs, by kind."""
+        window = start, start + self.plan.length, self.plan.grid, background
+        return {
+            kind: feed.terms(*window, getattr(method.settings, kind, None))
+            for kind, feed in self.plan.feeds.items()
+        }
+
+    def read_power(self, records: Records) -> np.ndarray:
+        archive = self.plan.archive
+        return archive.read_power(records) if archive else np.zeros((0, DELAYS, DOPPLERS))
 
     def take_feed_problems(self) -> list[str]:
         """What could not be read of the other observations since the last call."""
@@ -103,7 +127,7 @@ class CycleStream:
 
     def _track_parts(self, start: np.datetime64, *, keep: bool) -> Tracks:
         if start not in self._parts:
-            records = self._records(start)
+            records = self.records(start)
             if len(records) and self.plan.winds.covers(start + self.plan.length // 2):
                 held = self._screen(start, records)
                 if keep:
@@ -125,13 +149,12 @@ class CycleStream:
             self._checksums[start] = array_checksum(background)
         else:  # The other slots of the cycle can do without this one.
             background, self._checksums[start] = np.full((2, *plan.grid.shape), np.nan, np.float32), None
-        records = self._records(start) if records is None else records
-        read_power = plan.archive.read_power if plan.archive else lambda _: np.zeros((0, DELAYS, DOPPLERS))
-        screened = screen(records, read_power, self.method, background)
+        records = self.records(start) if records is None else records
+        screened = screen(records, self.read_power, self.method, background)
         self._parts[start], track = Tracks.of(
             pair_numbers(records), records.time, screened.accepted, screened.ratio
         )
         return background, screened, track
 
-    def _records(self, start: np.datetime64) -> Records:
+    def records(self, start: np.datetime64) -> Records:
         return no_records() if self._walk is None else self._walk.window(start).records

@@ -27,7 +27,6 @@ _LATTICE_STEP = 0.375  # degrees; the growth was measured with differences over 
 _LEAST_COSINE = 0.2  # Nearer a pole, columns are so close that differences between them are rounding.
 _PLANE_POINTS, _PLANE_RADIUS_KM = 9, 150.0
 _PLANE_RIDGE_KM = 1.0  # leaves no slope across points that lie on a line
-_STORMY = 16.0  # g^2 at a gradient of 20 m/s in 100 km
 _LARGEST_FACTOR = 20.0  # No error is larger than the strongest winds.
 
 
@@ -45,19 +44,9 @@ def error_factor(squared_gradient: np.ndarray, growth: float) -> np.ndarray:
     return np.minimum(np.sqrt(1 + growth**2 * squared_gradient), _LARGEST_FACTOR)
 
 
-def storminess(factor: np.ndarray) -> np.ndarray:
-    """From 0 to 1: whether a D = sqrt(1 + g^2) is as large as only a cyclone's core makes it."""
-    squared = np.square(factor * factor - 1)
-    return squared / (squared + _STORMY**2)
-
-
 def rescaled_factor(factor: np.ndarray, scale: float, growth_scale: float) -> np.ndarray:
-    """D = sqrt(1 + g^2) as sqrt(scale^2 + (growth_scale g)^2), where g is small.
-
-    A cycle crosses too few cyclones to tell their errors, so there the growth stays as it was.
-    """
-    growth = np.maximum(factor * factor - 1, 0)
-    return np.sqrt(scale**2 + growth * (growth_scale**2 + (1 - growth_scale**2) * storminess(factor)))
+    """D = sqrt(1 + g^2) as sqrt(scale^2 + (growth_scale g)^2)."""
+    return np.sqrt(scale**2 + np.maximum(factor * factor - 1, 0) * growth_scale**2)
 
 
 class FlowDependentErrors:
@@ -101,6 +90,16 @@ class FlowDependentErrors:
         errors = copy(self)
         if (scale, growth_scale) != (self.scale, self._growth_scale):
             errors._resize(self.growth, scale, growth_scale)
+        return errors
+
+    def with_share(self, share: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Self:
+        """A copy that keeps this share of the gradient, given as a function of the axes in degrees."""
+        errors, coarse = copy(self), self._lattice.coarse
+        if self._squared_gradient is not None:
+            errors._squared_gradient = (
+                self._squared_gradient * share(coarse.latitudes, coarse.longitudes) ** 2
+            )
+            errors._resize(self.growth, self.scale, self._growth_scale)
         return errors
 
     def _resize(self, growth: float, scale: float, growth_scale: float = 1.0) -> None:

@@ -15,14 +15,15 @@ _REACH = 2.6  # standard deviations
 
 
 def memory_weights(
-    grid: Grid, speed: np.ndarray, latitude: np.ndarray, longitude: np.ndarray
+    grid: Grid, speed: np.ndarray | None, latitude: np.ndarray, longitude: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights, both (points, taps), of the mean over the sea's memory about points in degrees.
 
     Nodes without a `speed` (rows, columns) have no weight.
     """
     nodes, weights = _bells(Lattice.of(grid, _MEMORY_STEP), latitude, longitude, MEMORY_KM)
-    weights *= np.isfinite(speed.take(nodes))
+    if speed is not None:
+        weights *= np.isfinite(speed.take(nodes))
     return nodes, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
 
 

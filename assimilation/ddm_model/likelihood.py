@@ -13,7 +13,7 @@ import numpy as np
 
 from ...physics.sea import moderate_variance
 from ...physics.slope_law import SlopeLaw
-from ..background_errors.flow import rescaled_factor, storminess
+from ..background_errors.flow import rescaled_factor
 from .levels import UPWIND_KM, Levels
 from .markov import MarkovCovariance
 from .response import response, speed_for
@@ -38,8 +38,6 @@ class Likelihood:
     def __init__(self, levels: Levels, law: SlopeLaw, wind: WindProcesses, own_offsets: bool = False) -> None:
         self.levels, self._law, self._wind, self._own_offsets = levels, law, wind, own_offsets
         self._errors, self._direct = TrackErrors(levels, wind), np.isfinite(levels.scatterometer)
-        # The detail of a cyclone is misplaced, but not false.
-        self._doubtful = 1 - storminess(levels.factor)
         self._detail = levels.speed - speed_for(law, levels.remembered)
         relative = np.square(self._detail / levels.factor) / wind.detail_variance
         self._detail_variance = float(np.minimum(relative, _WEATHER**2).mean())
@@ -58,13 +56,13 @@ class Likelihood:
         levels, law, inertia = self.levels, self._law, sizes.inertia
         scale = self.scale(sizes)
         factor = rescaled_factor(levels.factor, scale, sizes.growth_scale)
-        missing = 1 + self._doubtful * (sizes.missing_scale / scale - 1)
+        missing = sizes.missing_scale / scale
         errors = np.stack([missing * factor, sizes.broad_scale * factor], axis=1) * self._wind.amplitudes
         # The short process is known mostly by scales of which the memory holds nothing.
         felt = errors * (1 - inertia * (1 - self._wind.remembered_change * [0, 1]))
-        spread, false = np.sqrt(np.einsum("np,np->n", felt, felt)), sizes.false_detail * self._doubtful
+        spread, false = np.sqrt(np.einsum("np,np->n", felt, felt)), sizes.false_detail
         raised = levels.remembered + inertia * sizes.lag_km / UPWIND_KM * levels.upwind
-        raised = raised - sizes.false_swings * self._doubtful * levels.swing
+        raised = raised - sizes.false_swings * levels.swing
         raised = raised + (1 - inertia) * (1 - false) * (levels.raised - levels.remembered)
         swell = sizes.swell * moderate_variance(law) * levels.swell(sizes.wave_exponent)
         line = response(law, speed_for(law, raised), spread, 1 - sizes.swell, swell, across=spread)

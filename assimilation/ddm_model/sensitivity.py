@@ -12,7 +12,6 @@ import numpy as np
 
 from ...physics.sea import Sea, moderate_variance
 from ...physics.slope_law import SlopeLaw
-from ..background_errors.flow import storminess
 from .distances import RunningMean
 from .levels import Levels
 from .markov import MarkovCovariance
@@ -69,12 +68,10 @@ class Sensitivity:
 
 
 def sensitivity(under: SeaUnderTrack, error: np.ndarray) -> Sensitivity:
-    """For a background with this error in m/s. A cyclone's detail is real, and is not smoothed."""
+    """For a background with this error in m/s."""
     levels, line = under.levels, under.response(0.0, 0.0, error)
-    running, stormy = RunningMean(levels.distance, _SMOOTHING_KM), storminess(levels.factor)
-    slope, variance = (
-        np.exp(stormy * each + (1 - stormy) * running(each)) for each in (np.log(line.slope), line.mean)
-    )
+    running = RunningMean(levels.distance, _SMOOTHING_KM)
+    slope, variance = np.exp(running(np.log(line.slope))), np.exp(running(line.mean))
     around = response(under.law, levels.speed_around, _MEMORY_SPREAD)
     rate = around.slope * np.exp(around.mean)
     return Sensitivity(slope, under.sea.shares[1] * rate / variance, rate, variance)

@@ -32,7 +32,7 @@ _MATERN_OVER_GAUSSIAN = 1.1  # the ratio of their lengths at which the two corre
 # At a front or in a storm the sea is further from settling, so its state grows as this power of the
 # flow-dependent factor. It stops growing where it would hide a misplaced cyclone.
 _UNSETTLING, _MOST_UNSETTLED = 0.25, 1.4
-_STEP_ERROR = 0.35  # 1.5 dB. Either side of a step may be the right one, so neither is trusted.
+STEP_ERROR = 0.35  # 1.5 dB. Either side of a step may be the right one, so neither is trusted.
 _UNRESOLVED = 0.1  # the share of the wind's effect that lies in scales finer than a superobservation
 
 
@@ -114,7 +114,7 @@ class TrackErrors:
         length = np.clip(1000 * np.sqrt(3) * sizes.calibration / max(sizes.calibration_drift, 1e-9), 300, 1e7)
         steps = [self._along(sizes.sea_state_length_km), self._in_segment(length)]
         calibration = np.where(
-            self._levels.stepped, np.hypot(sizes.calibration, _STEP_ERROR), sizes.calibration
+            self._levels.stepped, np.hypot(sizes.calibration, STEP_ERROR), sizes.calibration
         )
         loadings = np.stack(
             [sizes.sea_state * self._unsettled * effects.power, calibration * effects.power], axis=1

@@ -88,9 +88,7 @@ def screen(
     measured, speed, errors = read_power(candidates), wind_speed(background), method.errors_of(background)
     surface, wind_sea = speed, None
     if settings.ddm.along_track:
-        wind_sea = WindSea(method.wind_law, grid, background, speed)
-        surface = wind_sea.variance(method.screening_sea)
-        surface *= 1 / VARIANCE_UNIT
+        wind_sea, surface = sea_surface(method, background, speed)
     given = records, qc, specular_wind, speed, surface, errors, served
     if not (settings.ddm.along_track and len(rows)):
         modelled, by = model_ddms(operator, candidates.geometry, grid, surface)
@@ -114,6 +112,14 @@ def screen(
     qc[rows], served[rows], misfit[rows] = averaged.qc, by[group], averaged.misfit
     maps = means.measured, means.modelled, means.geometry
     return Screened(*given, *maps, averaged.member, averaged.ratio, means, misfit, wind_sea)
+
+
+def sea_surface(method: Method, wind: np.ndarray, speed: np.ndarray) -> tuple[WindSea, np.ndarray]:
+    """The sea under a wind (2, rows, columns) with that speed in m/s, and its `Screened.surface`."""
+    wind_sea = WindSea(method.wind_law, method.grid, wind, speed)
+    surface = wind_sea.variance(method.screening_sea)
+    surface *= 1 / VARIANCE_UNIT
+    return wind_sea, surface
 
 
 def _test_singly(

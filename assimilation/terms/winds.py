@@ -8,11 +8,13 @@ deviations of the innovation, `first_guess_checked` takes out gross errors too.
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from ...core.tables import Table
 from ...physics.grid import Grid
 from ..background_errors.flow import FlowDependentErrors
 from ..background_errors.speed import SpeedCovariance
@@ -37,6 +39,16 @@ class _Observations(NamedTuple):
     shares: np.ndarray  # their bilinear weights
     error: np.ndarray
     values: np.ndarray
+
+
+@dataclass(frozen=True)
+class PointWinds(Table):
+    """A term's observations, for those who model them in another way."""
+
+    latitude: np.ndarray
+    longitude: np.ndarray
+    values: np.ndarray  # m/s: speeds (points, 1), or solutions u + iv (points, solutions) with NaN for none
+    variance: np.ndarray  # (m/s)^2, over the term's weight
 
 
 class _PointTerm:
@@ -81,7 +93,12 @@ class _PointTerm:
     def checked(
         self, background: np.ndarray, errors: FlowDependentErrors, covariance: SpeedCovariance
     ) -> Self:
-        """This term without the observations that fail the first-guess check."""
+        """This term as the cost takes it, after the first-guess check."""
+        return self.without_gross_errors(background, errors, covariance)
+
+    def without_gross_errors(
+        self, background: np.ndarray, errors: FlowDependentErrors, covariance: SpeedCovariance
+    ) -> Self:
         if not (self._first_guess_limit and self.count):
             return self
         place = self._kept.latitude, self._kept.longitude
@@ -102,6 +119,13 @@ class _PointTerm:
         return point_coverage(
             *place, self._weight * self._precision * errors.factor_at(*place) ** 2, covariance, errors.grid
         )
+
+    def winds(self) -> PointWinds:
+        kept = self._kept
+        return PointWinds(kept.latitude, kept.longitude, self._values(), kept.error**2 / self._weight)
+
+    def _values(self) -> np.ndarray:
+        raise NotImplementedError
 
     def _innovation(self, wind: np.ndarray) -> np.ndarray:
         """Observation minus a wind at `nodes`, as (components, points)."""
@@ -146,6 +170,9 @@ class WindSpeedTerm(_PointTerm):
             grid, background, latitude, longitude, speed, np.isfinite(speed), error, weight, first_guess_limit
         )
 
+    def _values(self) -> np.ndarray:
+        return self._kept.values[:, None]
+
     def _innovation(self, wind: np.ndarray) -> np.ndarray:
         return (self._kept.values - self._to_points @ np.hypot(*wind))[None]
 
@@ -184,6 +211,9 @@ class WindVectorTerm(_PointTerm):
         super().__init__(
             grid, background, latitude, longitude, wind.T, present, error, weight, first_guess_limit
         )
+
+    def _values(self) -> np.ndarray:
+        return self._kept.values @ np.array([[1], [1j]])
 
     def _innovation(self, wind: np.ndarray) -> np.ndarray:
         return self._kept.values.T - self._at_points(wind)
@@ -249,6 +279,9 @@ class AmbiguousWindTerm(_PointTerm):
         term._penalty = np.where(open_cells[:, None], np.where(others, np.inf, 0.0), term._penalty)
         return term
 
+    def _values(self) -> np.ndarray:
+        return np.where(np.isfinite(self._penalty), self._solutions[0] + 1j * self._solutions[1], np.nan)
+
     def _closest(self, wind: np.ndarray) -> np.ndarray:
         squared = np.square(self._solutions - self._at_points(wind)[..., None]).sum(axis=0)
         return np.where(np.isfinite(self._penalty), squared, np.inf).argmin(axis=1)
@@ -281,6 +314,25 @@ def first_guess_checked(
         term.checked(background, errors, covariance) if isinstance(term, _PointTerm) else term
         for term in terms
     ]
+
+
+def without_gross_errors(
+    terms: Sequence[ObservationTerm],
+    background: np.ndarray,
+    errors: FlowDependentErrors,
+    covariance: SpeedCovariance,
+) -> list[ObservationTerm]:
+    """The terms that hold winds after that check alone, with all their ambiguities."""
+    return [
+        term.without_gross_errors(background, errors, covariance)
+        for term in terms
+        if isinstance(term, _PointTerm)
+    ]
+
+
+def point_winds(terms: Sequence[ObservationTerm]) -> list[PointWinds]:
+    """Of the terms that hold winds and have any weight."""
+    return [term.winds() for term in terms if isinstance(term, _PointTerm) and term.count and term._weight]
 
 
 def wind_coverages(
