@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-METHOD_VERSION = {"default": 3, "joint": 1, "paper": 1}
+METHOD_VERSION = {"default": 4, "joint": 1, "paper": 1}
 """By preset. It rises whenever the same settings and inputs would give other winds."""
 
 # By error model. The paper's are the best of its Figure 6, and those of `joint` lie a little below the best

@@ -12,7 +12,7 @@ _LATTICE_STEP = 0.5  # degrees
 _LEAST_VORTICITY = 0.045  # m/s per km, over about 150 km; any cyclone that passes the tests below has more
 # The swirl in m/s that makes a cyclone, by latitude. Among the westerlies, small eddies on fronts reach 10.
 _LEAST_SWIRL = ((30.0, 35.0), (6.5, 13.0))
-_LARGEST_CORE_KM = 220.0
+_LARGEST_CORE_KM = ((30.0, 35.0), (220.0, 110.0))  # by latitude; the broad lows there are well resolved
 # The swirl on a cyclone's weakest side over its mean, by that mean in m/s. Along a front or beside a jet the
 # wind turns on two sides only.
 _LEAST_CLOSURE = ((10.0, 20.0), (0.7, 0.4))
@@ -100,7 +100,8 @@ def _closed(swirls: np.ndarray, latitude: np.ndarray, lenience: float = 1.0) -> 
 def _is_cyclone(grid: Grid, wind: np.ndarray, cyclone: Cyclone) -> bool:
     latitude, longitude = cyclone.degrees(np.zeros(1))
     swirls = _swirls(grid, wind, latitude, longitude, cyclone.core_km * np.array([0.8, 1, 1.25, 1.5]))
-    return cyclone.core_km < _LARGEST_CORE_KM and bool(_closed(swirls.mean(axis=1), latitude)[0])
+    compact = cyclone.core_km < np.interp(abs(cyclone.latitude), *_LARGEST_CORE_KM)
+    return bool(compact and _closed(swirls.mean(axis=1), latitude)[0])
 
 
 def _candidates(grid: Grid, wind: np.ndarray) -> list[Cyclone]:

@@ -27,14 +27,11 @@ _SHARED = {
     "inertia": 0.15,
     "lag_km": 50.0,
 }  # with their least errors in a storm
-_MOST_FROM_ERRORS = 3.0  # in the log odds
+_MOST_FOR_RIGHT, _MOST_FOR_WRONG = 3.0, 8.0  # in the log odds
 _ROUNDS = 3
 _NUDGE = 0.3  # of those
 _NO_CHANGE = np.zeros(len(SPREADS))
-_WEAK_AND_BROAD = -0.4  # the correlation of strength with size: a model that blurs a storm does both
-_CORRELATIONS = np.eye(len(SPREADS))
-_CORRELATIONS[2, 3] = _CORRELATIONS[3, 2] = _WEAK_AND_BROAD
-_USUAL = Gaussian(_NO_CHANGE, _CORRELATIONS * np.outer(SPREADS, SPREADS))
+_USUAL = Gaussian(_NO_CHANGE, np.diag(SPREADS**2))
 
 
 @dataclass(frozen=True)
@@ -140,7 +137,7 @@ class _Cyclone:
         misfit, by_change, by_sea = self._linearised(found.mean, sizes)
         self._by_sea = by_sea
         from_wrong = _evidence(
-            errors + by_change @ _CORRELATIONS @ by_change.T,
+            errors + by_change @ by_change.T,
             by_sea,
             misfit - by_change @ (found.mean / SPREADS),
         )
@@ -170,7 +167,8 @@ def _chance_right(found: Gaussian, log_odds: float) -> float:
     differ only a little from what the posterior itself says of no change (the Savage-Dickey ratio).
     """
     unchanged = float((found.log_density(_NO_CHANGE[None]) - _USUAL.log_density(_NO_CHANGE[None]))[0])
-    odds = unchanged + _MOST_FROM_ERRORS * np.tanh((log_odds - unchanged) / _MOST_FROM_ERRORS)
+    most = _MOST_FOR_RIGHT if log_odds > unchanged else _MOST_FOR_WRONG
+    odds = unchanged + most * np.tanh((log_odds - unchanged) / most)
     return float(1 + np.tanh((odds + np.log(_CHANCE_RIGHT / (1 - _CHANCE_RIGHT))) / 2)) / 2
 
 

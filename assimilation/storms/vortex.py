@@ -19,13 +19,13 @@ from .finding import Cyclone
 
 UNKNOWNS = ("east", "north", "strength", "size", "sharpness")
 """The shift in km, and three logarithms. Sharpness makes the core alone both stronger and smaller."""
-SPREADS = np.array([45.0, 45.0, 0.35, 0.25, 0.15])
+SPREADS = np.array([45.0, 45.0, 0.3, 0.15, 0.3])
 """Their standard deviations in a global model's cyclones."""
-LIMITS = np.array([160.0, 160.0, 1.2, 0.7, 0.5])
+LIMITS = np.array([160.0, 160.0, 1.2, 0.6, 0.9])
 """Beyond these the change would fold the field."""
 INNER_KM, REACH_KM = 250.0, 650.0
 
-_CORE = 2.0  # times the radius of the strongest swirl: the width of what sharpness changes
+_CORE = 2.5  # times the radius of the strongest swirl: the width of what sharpness changes
 _SLACK = 1.1  # Sources lie within this multiple of the reach.
 
 
