@@ -62,10 +62,6 @@ def unshared_swell(latitude, longitude):
     return swell_field(latitude, longitude + 137.5 * track)
 
 
-def never_stormy(factor):
-    return np.zeros_like(factor)
-
-
 PARTS = {
     "nothing": [],
     "swell": [held("swell", 0.0)],
@@ -81,11 +77,8 @@ PARTS = {
     "caution": [constant("ddm_model.estimation._CAUTION", 0.0)],
     "smoothing": [constant("ddm_model.sensitivity._SMOOTHING_KM", 1.0)],
     "curvature": [constant("ddm_model.sensitivity._SWEEPS", 0)],
-    "storm threshold": [
-        constant(f"{module}.storminess", never_stormy)
-        for module in ("background_errors.flow", "ddm_model.likelihood", "ddm_model.sensitivity")
-    ],
-    "ceiling": [constant("one_cost.limit_rises", lambda *_: None)],
+    "storms": [constant("storms.gathering.find_cyclones", lambda *_: [])],
+    "steep fronts": [constant("ddm_model.sensitivity._STEEP", np.inf)],
     "steps": [constant("quality.along_track._LEAST_STEP", np.inf)],
     "shape": [constant("terms.superobservations._SHAPE_UNRESOLVED", 1e3)],
     "unsettled sea": [constant("ddm_model.track_errors._UNSETTLING", 0.0)],

@@ -46,10 +46,18 @@ def _root(
 
 
 class _Messages(logging.Handler):
+    """Each is shown once: a command that runs several analyses would repeat what they all find."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         # That compiling has begun is logged as a warning, so that Python shows it; nothing is wrong.
         label = "note" if record.name == "ddmvar.compiling" else record.levelname.lower()
-        print(f"{label}: {record.getMessage()}", file=sys.stderr)
+        if (line := f"{label}: {record.getMessage()}") not in self._shown:
+            self._shown.add(line)
+            print(line, file=sys.stderr)
 
 
 def program() -> None:

@@ -19,6 +19,7 @@ from ..formats.files.fingerprints import Fingerprints
 from ..formats.files.inputs import PathLike, Sources
 from ..formats.products import run_folder
 from ..formats.products.run import Run
+from ..formats.products.storms import write_storms
 from . import release_0_1
 from .configuration import make_method
 from .cycle_output import Figures
@@ -81,6 +82,7 @@ def run_cycles(
         summary["warnings"] += resumption.warnings + use_warnings(
             plan, use, waves_wanted=job.provenance.waves_wanted
         )
+        write_storms(folder, summary["storms"])
         run_folder.write_record(folder / run_folder.SUMMARY, "summary", summary)
     for problem in summary["problems"]:
         logger.error("%s", problem)

@@ -8,11 +8,11 @@ from ..assimilation.diagnostics.audit import TOLERATED_SHARE
 from ..assimilation.diagnostics.innovations import innovation_warnings, summarise_innovations
 from ..assimilation.quality.reasons import yield_table
 from ..assimilation.solver import CONVERGED
+from ..formats.products.storms import storms_of
 from ..physics.agreement import POOR_ERROR
 from .cycle_output import Figures
 from .resume import Resumption
-
-_SAME_STORM, _MOST_NAMED = 5.0, 3  # degrees, and lines of warning
+from .storm_warnings import storm_warnings
 
 
 def summarise(
@@ -45,7 +45,7 @@ def summarise(
         "yields": yield_table(qc),
         "innovations": summarise_innovations([figures.get("diagnostics", {}) for figures in done]),
         "audit": audit,
-        "storms": [{"time": each["time"]} | storm for each in done for storm in each.get("storms", ())],
+        "storms": storms_of(done),
         "seconds": seconds,
         "ddms_per_second": sum(map(assimilated, cycles)) / seconds,
         "problems": list(dict.fromkeys(file_problems + resumption.problems + read_problems))
@@ -96,34 +96,6 @@ def _poor_model(cycles: list[Figures]) -> list[str]:
     ]
 
 
-def _far_storms(storms: list[dict[str, Any]]) -> list[str]:
-    """The few that changed most, one line for each place."""
-    far, named = [storm for storm in storms if storm["far_from_background"]], list[dict[str, Any]]()
-    for storm in sorted(far, key=_change, reverse=True):
-        if not any(_degrees_apart(storm["background"], other["background"]) < _SAME_STORM for other in named):
-            named.append(storm)
-    lines = [
-        f"the cyclone at {before['latitude']:.1f},{before['longitude']:.1f} is far from its background at "
-        f"{storm['time']}: it moved {storm['moved_km']:.0f} km, and its peak went from {before['peak_wind']:.0f} "
-        f"to {storm['analysis']['peak_wind']:.0f} m/s; look at it with `ddmvar plot storm`"
-        for storm in named[:_MOST_NAMED]
-        for before in [storm["background"]]
-    ]
-    more = len(named) - len(lines)
-    return lines + [f"{more} more cyclones are far from their background; see storms.csv"] * bool(more)
-
-
-def _change(storm: dict[str, Any]) -> float:
-    """In m/s, where 5 km of shift count as 1."""
-    return storm["moved_km"] / 5 + abs(storm["analysis"]["peak_wind"] - storm["background"]["peak_wind"])
-
-
-def _degrees_apart(first: dict[str, float], second: dict[str, float]) -> float:
-    return math.hypot(
-        first["latitude"] - second["latitude"], (first["longitude"] - second["longitude"] + 180) % 360 - 180
-    )
-
-
 def _failures(cycles: list[Figures]) -> list[str]:
     times = defaultdict(list)
     for figures in cycles:
@@ -145,7 +117,7 @@ def _warnings(summary: dict[str, Any], resumption: Resumption) -> list[str]:
         )
     if summary["ddms"] and not summary["assimilated"]:
         warnings.append(f"none of the {summary['ddms']:,} DDMs passed quality control; see the yields")
-    warnings += _far_storms(summary["storms"])
+    warnings += storm_warnings(summary["storms"])
     if late := summary["unconverged_cycles"]:
         warnings.append(
             f"the solver stopped short of its tolerance in {summary['unconverged_minimisations']:,} "

@@ -44,7 +44,8 @@ def run_on_workers(
 ) -> None:
     """A worker that dies is replaced, and its cycle is tried once more."""
     # The job is pickled even for a fork, so that no worker shares a file that is open here.
-    arguments = pickle.dumps(job), method if _FORKS else None
+    forks = _FORKS and getattr(method.operator, "survives_forking", True)
+    arguments = pickle.dumps(job), method if forks else None
     workers: dict[str, _Worker] = {}
     running: dict[str, np.datetime64] = {}
     stretches, deaths = Stretches(starts), Counter[np.datetime64]()
@@ -77,7 +78,7 @@ def run_on_workers(
 
 class _Worker:
     def __init__(self, pickled_job: bytes, method: Method | None) -> None:
-        context: Any = multiprocessing.get_context("fork" if _FORKS else "spawn")
+        context: Any = multiprocessing.get_context("fork" if method else "spawn")
         self.pipe, far_end = context.Pipe()
         self._process = context.Process(
             target=_serve, args=(far_end, pickled_job, method, os.getpid()), daemon=True

@@ -19,6 +19,7 @@ from .response import Response, response
 from .track_errors import WIND, WindProcesses
 
 _SMOOTHING_KM = 200.0  # half the width of the running means
+_STEEP = 16.0  # the squared growth of the errors at a gradient of 20 m/s in 100 km
 _MEMORY_SPREAD = 1.0  # m/s, of the winds within the sea's memory
 _LEAST_MEMORY = 0.3  # of its first guess; a straight line could take it below zero
 _SWEEPS = 5
@@ -68,10 +69,14 @@ class Sensitivity:
 
 
 def sensitivity(under: SeaUnderTrack, error: np.ndarray) -> Sensitivity:
-    """For a background with this error in m/s."""
+    """For a background with this error in m/s. A steep front is real, and is not smoothed."""
     levels, line = under.levels, under.response(0.0, 0.0, error)
     running = RunningMean(levels.distance, _SMOOTHING_KM)
-    slope, variance = np.exp(running(np.log(line.slope))), np.exp(running(line.mean))
+    growth = np.square(levels.factor**2 - 1)
+    steep = growth / (growth + _STEEP**2)
+    slope, variance = (
+        np.exp(steep * each + (1 - steep) * running(each)) for each in (np.log(line.slope), line.mean)
+    )
     around = response(under.law, levels.speed_around, _MEMORY_SPREAD)
     rate = around.slope * np.exp(around.mean)
     return Sensitivity(slope, under.sea.shares[1] * rate / variance, rate, variance)

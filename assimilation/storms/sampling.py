@@ -9,11 +9,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-_DRAWS = 128
-_EFFECTIVE = 20.0  # draws; the cost is softened until that many share the weight
+_DRAWS = 256
+_EFFECTIVE = 40.0  # draws; the cost is softened until that many share the weight
 _WIDER = 1.5  # times the covariance so far
 _MOST_ROUNDS = 12
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)  # Multiples of their roots fill a cube evenly.
 
 
 class Gaussian(NamedTuple):
@@ -75,7 +77,8 @@ def _normalised(logarithms: np.ndarray) -> np.ndarray:
 
 @cache
 def _standard(count: int, unknowns: int, stream: int) -> np.ndarray:
-    """In opposite pairs, so that a cost which says nothing leaves the mean where it was."""
-    half = np.random.default_rng(stream).standard_normal((count // 2, unknowns))
+    """More even than random ones, and in opposite pairs, so that a cost which says nothing moves nothing."""
+    steps = np.sqrt(_PRIMES[:unknowns])
+    half = ndtri((np.arange(count // 2)[:, None] + stream * count + 1) * steps % 1)
     half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
     return np.vstack([half, -half])

@@ -10,6 +10,7 @@ from ..options import INPUT, OUTPUT, RUNNING, option
 
 app = typer.Typer()
 
+_LISTED_STORMS = 5
 # By their keys in the summary: a label, a format, and the values of a healthy run.
 _INNOVATIONS = {
     "innovation_ratio": ("Size over expected size", ".2f", "0.7 to 1.2"),
@@ -121,6 +122,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             if band["superobservations"]
         ]
         print_table("Innovations (O-B)", ("", "Found", "Usual"), cells)
+    if storms := [storm for storm in summary.get("storms", ()) if storm["observations"]]:
+        _print_storms(storms)
     rows = [
         ("Cycles already done", summary["resumed_cycles"]),
         *((f"Cycles redone: {why}", len(times)) for why, times in summary.get("redone", {}).items()),
@@ -143,3 +146,25 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ("DDMs a second", f"{summary['ddms_per_second']:,.0f}"),
     ]
     print_table("Run", ("Cycles", str(summary["cycles"])), rows)
+
+
+def _print_storms(storms: list[dict[str, Any]]) -> None:
+    def change(storm: dict[str, Any], name: str, unit: str = "") -> str:
+        before, after = storm["background"], storm["analysis"]
+        return (
+            f"{before[name + unit]:.0f} to {after[name + unit]:.0f} \u00b1 {after[f'{name}_error{unit}']:.0f}"
+        )
+
+    shown = sorted(storms, key=lambda storm: -storm["observations"])[:_LISTED_STORMS]
+    rows = [
+        (
+            storm["time"],
+            "{latitude:.1f},{longitude:.1f}".format(**storm["analysis"]),
+            f"{storm['moved_km']:.0f} \u00b1 {storm['analysis']['centre_error_km']:.0f}",
+            change(storm, "peak_wind"),
+            change(storm, "radius_of_gales", "_km"),
+        )
+        for storm in sorted(shown, key=lambda storm: storm["time"])
+    ]
+    headings = ("Time", "Centre", "Moved, km", "Peak, m/s", "Gales, km")
+    print_table("Best observed cyclones (all are in storms.csv)", headings, rows)

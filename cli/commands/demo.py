@@ -9,7 +9,12 @@ from ..display import print_json, print_table, progress_bar
 
 app = typer.Typer()
 
-_NAMES = {"background": "Background", "physics": "Analysis, physics", "emulator": "Analysis, emulator"}
+_NAMES = {
+    "background": "Background",
+    "physics": "--operator physics",
+    "emulator": "The emulator (default)",
+    "autograd": "--derivatives autograd",
+}
 
 
 @app.command(epilog="Example: ddmvar demo -o demo")
@@ -24,12 +29,16 @@ def demo(output: options.OutputFolder = Path("demo"), as_json: options.Json = Fa
         return
     strong = result["speed_error_in_strong_wind"]
     rows = [
-        (_NAMES[name], f"{each['rms']:.2f}", f"{each['bias']:+.2f}", f"{strong[name]['rms']:.2f}")
+        (
+            _NAMES[name],
+            *(f"{part[key]:.2f}" for part in (each, strong[name]) for key in ("rms", "vector_rms")),
+        )
         for name, each in result["speed_error"].items()
     ]
     typer.echo(
-        f"Wind speed against the simulated truth, at {result['assimilated']:,} specular points, in m/s:"
+        f"RMS error against the simulated truth, at {result['assimilated']:,} specular points, in m/s:"
     )
-    print_table("", ("", "RMS error", "Bias", f"RMS error above {result['strong_wind']:g} m/s"), rows)
+    above = f"above {result['strong_wind']:g}"
+    print_table("", ("", "Speed", "Vector", f"Speed {above}", f"Vector {above}"), rows)
     typer.echo(f"The two operators' analyses differ by {result['operator_difference']['rms']:.4f} m/s RMS.")
     typer.echo("Look at " + ", ".join(result["files"]))

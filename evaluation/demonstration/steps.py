@@ -9,6 +9,7 @@ from ...assimilation.settings import Settings
 from ...core.progress import Progress, silent
 from ...formats.products.run import Run
 from ...formats.winds.source import WindSource, open_winds
+from ...pipeline.running import run_cycles
 from ..comparison.metrics import METRICS, OPERATORS, REPORT, compare_operators
 from ..plots.canvas import save_figure
 from ..plots.stored_runs import draw_map, draw_storm
@@ -24,9 +25,10 @@ STRONG_WIND = 15.0  # m/s
 _REGION = (15.0, 33.0, 155.0, 180.0)  # in the western North Pacific, which has the most cyclones
 _CYCLES, _CASES, _STEPS = 2, 1000, 4
 _SCENE, _STORM, _MAP = "scene", "storm.png", "map.png"
+_RUNS = (*OPERATORS, "autograd")
 _PATTERNS = (
     *(REPORT, METRICS, _STORM, _MAP, f"{_SCENE}/*.nc"),
-    *(f"{name}/{files}" for name in OPERATORS for files in ("*.nc", "*.json", "verification.*")),
+    *(f"{name}/{files}" for name in _RUNS for files in ("*.nc", "*.json", "storms.csv", "verification.*")),
 )
 
 
@@ -38,10 +40,21 @@ def run_demo(folder: Path, progress: Progress) -> dict[str, Any]:
         scenario = Scenario(start, start + _CYCLES * CYCLE, _REGION, realistic=True, cyclones=1)
         scene = make_scene(folder / _SCENE, scenario, None, None, overwrite=False, progress=silent)
 
-        progress(1, _STEPS, "analysing with both operators")
+        progress(1, _STEPS, "analysing with the physics, the emulator and autograd")
         inputs = scene.level1, scene.background
         metrics = compare_operators(*inputs, folder, Settings(), count=_CASES)
-        runs = {name: Run.open(folder / name) for name in OPERATORS}
+        by_autograd = Settings(derivatives="autograd")
+        run_cycles(
+            *inputs,
+            {},
+            folder / "autograd",
+            by_autograd,
+            workers=1,
+            scheduler=None,
+            overwrite=False,
+            progress=silent,
+        )
+        runs = {name: Run.open(folder / name) for name in _RUNS}
         run, truth = runs["emulator"], open_winds(scene.truth)
 
         progress(2, _STEPS, "scoring against the truth")
@@ -51,7 +64,9 @@ def run_demo(folder: Path, progress: Progress) -> dict[str, Any]:
 
         progress(3, _STEPS, "drawing")
         cyclone = scene.cyclones[0]
-        storm = draw_storm(run, (cyclone.latitude, cyclone.longitude), time=cyclone.time, truth=truth)
+        storm = draw_storm(
+            run, (cyclone.latitude, cyclone.longitude), time=cyclone.time, radius_km=350, truth=truth
+        )
         save_figure(storm, folder / _STORM)
         save_figure(draw_map(run, cyclone.time, None), folder / _MAP)
         progress(_STEPS, _STEPS)
@@ -62,6 +77,7 @@ def run_demo(folder: Path, progress: Progress) -> dict[str, Any]:
         "strong_wind": STRONG_WIND,
         "speed_error_in_strong_wind": _speed_errors(runs, truth, STRONG_WIND),
         "cyclone": {"latitude": cyclone.latitude, "longitude": cyclone.longitude},
+        "storms": run.summary["storms"],
         "operator_difference": metrics["analyses"]["specular_points"],
         "files": [str(folder / name) for name in (_STORM, _MAP, "emulator/verification.html", REPORT)],
     }
@@ -77,11 +93,13 @@ def _speed_errors(runs: dict[str, Run], truth: WindSource, least: float) -> dict
         parts = []
         for cycle in run.cycles:
             points = cycle.points()
-            true = np.hypot(*truth.at_points(cycle.centre, points.latitude, points.longitude))
-            parts.append((np.hypot(*points.winds[source]) - true)[true >= least])
-        error = np.concatenate(parts, dtype=float)
+            true = truth.at_points(cycle.centre, points.latitude, points.longitude)
+            speed, wind = np.hypot(*true), points.winds[source]
+            parts.append(np.stack([np.hypot(*wind) - speed, np.hypot(*(wind - true))])[:, speed >= least])
+        error, vector = np.hstack(parts, dtype=float)
         scores[name] = {
             "rms": float(np.sqrt(np.mean(error**2))),
+            "vector_rms": float(np.sqrt(np.mean(vector**2))),
             "bias": float(error.mean()),
             "count": len(error),
         }

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
+from ...assimilation.storms.finding import Cyclone
 from ...core.times import stamp
 from ...formats.products.stored_cycle import StoredCycle
 from ...formats.products.tracks import Points
@@ -23,6 +25,7 @@ from .storm_track import Position
 
 _TRUTH, _BACKGROUND, _ANALYSIS = _SPEEDS = "Truth", "Background", "Analysis"
 _INCREMENT, _ERROR = "Increment", "Stated error"
+_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 73))
 _SIDE, _GAP, _LEFT, _ABOVE, _BELOW, _BARS, _TITLE = 2.9, 0.12, 0.9, 0.3, 0.3, 0.75, 0.4  # inches
 
 
@@ -35,6 +38,7 @@ class StormCycle:
     maps: dict[str, np.ndarray]
     arrows: dict[str, np.ndarray]  # (2, rows, columns), at `_arrow_places`
     points: Points
+    storms: list[dict[str, Any]]  # those in view, as the cycle's figures have them
 
     @classmethod
     def of(cls, cycle: StoredCycle, centre: Position, radius_km: float, truth: WindSource | None) -> Self:
@@ -55,7 +59,9 @@ class StormCycle:
         land = is_land(*places)
         maps = {name: np.where(land, np.nan, values) for name, values in maps.items()}
         points = cycle.points()
-        return cls(cycle.centre, view, maps, winds(*_arrow_places(view)), points[view.holds(points)])
+        storms = [each for each in cycle.figures.get("storms", ()) if _km_from(centre, each) < radius_km]
+        storms.sort(key=lambda each: _km_from(centre, each))
+        return cls(cycle.centre, view, maps, winds(*_arrow_places(view)), points[view.holds(points)], storms)
 
 
 def storm_figure(rows: Sequence[StormCycle], title: str, *, simulated: bool) -> Figure:
@@ -118,11 +124,56 @@ def _draw_panel(axes: Axes, row: StormCycle, name: str, scale: ScalarMappable) -
         wind = np.where(is_land(latitude, longitude), np.nan, row.arrows[name])
         if np.isfinite(wind).any():
             draw_arrows(axes, latitude, longitude, wind, 0.6 * scale.get_clim()[1], "white")
+    if name in _SPEEDS and (name == _TRUTH or not row.storms):
         axes.set_title(f"peak {_peak(row.maps[name]):.0f} {SPEED_UNIT}", loc="right", fontsize=9, y=1)
+    if name in (_BACKGROUND, _ANALYSIS):
+        _mark_storms(axes, row, name.lower())
     if name not in (_TRUTH, _ANALYSIS):  # There they would hide the storm.
         draw_tracks(
             axes, row.points, row.view, TRACKS_ON_SPEED if name in _SPEEDS else TRACKS_ON_INCREMENT, 1.3
         )
+
+
+def _mark_storms(axes: Axes, row: StormCycle, source: str) -> None:
+    """The centre, both radii, and in the analysis the centre that the background had."""
+    view, edged = row.view, [withStroke(linewidth=1.4, foreground="black", alpha=0.4)]
+    style: dict[str, Any] = {
+        "color": "white",
+        "linewidth": 0.7,
+        "path_effects": edged,
+        "scalex": False,
+        "scaley": False,
+    }
+
+    def places(found: dict[str, float], km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        latitude, longitude = Cyclone(found["latitude"], found["longitude"]).degrees(km)
+        return view.west + (longitude - view.west + 90) % 360 - 90, latitude
+
+    for storm in row.storms:
+        found = storm[source]
+        axes.plot(*places(found, np.zeros(1)), "+", markersize=3, markeredgewidth=0.7, **style)
+        for radius, dashes in (("radius_of_maximum_wind_km", "-"), ("radius_of_gales_km", "--")):
+            axes.plot(*places(found, found[radius] * _CIRCLE), linestyle=dashes, **style)
+        if source == "analysis":
+            axes.plot(
+                *places(storm["background"], np.zeros(1)), "x", markersize=4, markeredgewidth=0.8, **style
+            )
+    if row.storms:
+        text = (
+            "+ centre \u00b1{centre_error_km:.0f} km, peak {peak_wind:.0f} \u00b1{peak_wind_error:.0f} m/s\n"
+            "\u2014 maximum wind at {radius_of_maximum_wind_km:.0f} "
+            "\u00b1{radius_of_maximum_wind_error_km:.0f} km\n"
+            "-- gales to {radius_of_gales_km:.0f} \u00b1{radius_of_gales_error_km:.0f} km"
+        ).format(**row.storms[0][source])
+        text += f"\n\u00d7 moved {row.storms[0]['moved_km']:.0f} km from here" * (source == "analysis")
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 2}
+        axes.text(0.025, 0.025, text, transform=axes.transAxes, fontsize=7.5, va="bottom", bbox=box, zorder=9)
+
+
+def _km_from(centre: Position, storm: dict[str, Any]) -> float:
+    return Cyclone(*centre).distance_km(
+        Cyclone(storm["background"]["latitude"], storm["background"]["longitude"])
+    )
 
 
 def _peak(values: np.ndarray) -> float:

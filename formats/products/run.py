@@ -9,6 +9,7 @@ from ...core.exceptions import InputError
 from ..files.inputs import PathLike
 from .run_folder import MANIFEST, SUMMARY, cycle_files, is_run_folder, read_record
 from .stored_cycle import StoredCycle, stored_cycles
+from .storms import COLUMNS, as_row, storms_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,6 +45,15 @@ class Run:
         if not cycle_files(self.folder, "tracks"):
             raise InputError(f"{self.folder} holds no finished cycle; see its {SUMMARY}, and run it again")
         return self._joined("tracks")
+
+    @cached_property
+    def storms(self) -> "xr.Dataset":
+        """One row along `storm` for each cyclone in each cycle, with the columns of `storms.csv`."""
+        import xarray as xr
+
+        rows = [as_row(storm) for storm in storms_of(cycle.figures for cycle in self.cycles)]
+        table = xr.Dataset({name: ("storm", [row[name] for row in rows]) for name in COLUMNS})
+        return table.assign(time=table.time.astype("datetime64[ns]"))
 
     @cached_property
     def cycles(self) -> list[StoredCycle]:

@@ -100,9 +100,22 @@ def test_misplaced_cyclones_in_short_and_long_cycles(data, tmp_path):
         for minutes in (20, 360)
     )
     assert short.background["truth over 15"] == pytest.approx(6.23, abs=0.01)
-    assert short.analysis["truth over 15"] <= 0.8 * 6.23
+    assert short.analysis["truth over 15"] <= 0.6 * 6.23
     assert long.background["all"] <= 1.01 * short.background["all"]
     assert long.analysis["all"] <= short.analysis["all"]
+
+
+def test_cyclones_from_a_real_forecast_under_the_measured_sea(data, tmp_path):
+    script(data / "real_storms.py", "write", tmp_path)
+    period = {"start": "2021-01-21T00:00", "end": "2021-01-21T06:00"}
+    ddmvar.simulate(tmp_path / "scene", truth=tmp_path / "true.nc", **period)
+    script(data / "nature.py", tmp_path / "scene", tmp_path / "l1", "all")
+    run = ddmvar.assimilate(tmp_path / "l1/cyg*.nc", tmp_path / "background.nc", cycle_minutes=360)
+    scores = runpy.run_path(str(data / "real_storms.py"))["scores"](tmp_path, run.folder)
+    assert run.storms.sizes["storm"] == 24 and run.storms.far_from_background.sum() >= 8
+    assert scores.loc["all", "speed after"] <= 4.4 and scores.loc["all", "vector after"] <= 6.7
+    assert scores.loc["right", "speed after"] <= 1.25
+    assert 0.6 < scores.loc["all", "error/stated"] <= 1.8 and scores.loc["weak", "error/stated"] <= 2.5
 
 
 def test_grib_gives_the_same_analysis(data):

@@ -97,5 +97,8 @@ def test_the_demo_runs_the_main_job(cli, tmp_path):
     assert max(errors["physics"], errors["emulator"]) < 0.9 * errors["background"]
     strong = result["speed_error_in_strong_wind"]
     assert strong["emulator"]["count"] > 100 and strong["emulator"]["rms"] < strong["background"]["rms"]
+    assert strong["emulator"]["vector_rms"] < 0.7 * strong["background"]["vector_rms"]
+    assert errors["autograd"] == pytest.approx(errors["emulator"], abs=0.005)
+    assert all(30 < storm["moved_km"] < 70 for storm in result["storms"]) and result["storms"]
     assert result["operator_difference"]["rms"] < 0.03
     assert all(Path(name).stat().st_size > 50_000 for name in result["files"])
