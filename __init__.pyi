@@ -24,8 +24,12 @@ from .api.tune import tune as tune
 from .api.verify import verify as verify
 from .assimilation.settings import Settings as Settings
 from .core.exceptions import InputError as InputError
+from .emulator.contract import DdmGeometry as DdmGeometry
 from .formats.products.run import Run as Run
+from .physics.protocol import DdmOperator as DdmOperator
 from .pipeline.configuration import load_settings as load_settings
 from .pipeline.configuration import save_settings as save_settings
+from .training.data import PairsDataset as PairsDataset
+from .training.module import EmulatorTraining as EmulatorTraining
 
 __version__: str

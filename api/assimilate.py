@@ -29,6 +29,7 @@ def assimilate(
     level1, background, scatterometer, level2: files, folders, globs, xarray Datasets or open binary files.
     output: the folder to write in. If it is left out, a temporary one lasts as long as the result is in use.
     settings: `Settings` or a TOML file. Other keywords change single settings: `operator="physics"`.
+    operator: also takes a `torch.nn.Module` or a `DdmOperator` of your own.
     workers: local processes. `scheduler` is a Dask Client, a cluster or its address, to use instead.
     overwrite: delete the cycles in `output` and start afresh, as another method there requires.
 

@@ -125,12 +125,13 @@ def autograd(folder):
     import torch  # noqa: F401
 
     scene = simulated(folder / "hours", 240, rate=2)
-    for preset, minutes in (("default", 240), ("joint", 20), ("paper", 2)):
+    few = {"end": after(20), "region": (-40, 40, 150, 180)}  # The paper's scheme takes DDMs one by one.
+    for preset, part in (("default", {}), ("joint", {"end": after(20)}), ("paper", few)):
         seconds, speeds = dict.fromkeys(("compiled", "autograd"), np.inf), {}
         for kind in [*seconds] * REPEATS:
             began, chosen = (
                 time.perf_counter(),
-                {"preset": preset, "end": after(minutes), "derivatives": kind},
+                {"preset": preset, "derivatives": kind} | part,
             )
             run = ddmvar.assimilate(scene / "cyg*.nc", scene / "background.nc", grids=False, **chosen)
             seconds[kind] = min(seconds[kind], time.perf_counter() - began)

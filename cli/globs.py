@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.paths import user_path
 
 _OBSERVATIONS = frozenset({"--scatterometer", "--level2"})
-_FILE_OPTIONS = _OBSERVATIONS | {"--background", "-b", "--truth"}
+_FILE_OPTIONS = _OBSERVATIONS | {"--background", "-b", "--truth", "--buoys"}
 
 
 def expand_home(arguments: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ...core.innovation_table import innovation_rows
 from .. import options
 from ..display import print_flags, print_json, print_table, print_yields, progress_bar
 from ..options import INPUT, OUTPUT, RUNNING, option
@@ -11,17 +12,6 @@ from ..options import INPUT, OUTPUT, RUNNING, option
 app = typer.Typer()
 
 _LISTED_STORMS = 5
-# By their keys in the summary: a label, a format, and the values of a healthy run.
-_INNOVATIONS = {
-    "innovation_ratio": ("Size over expected size", ".2f", "0.7 to 1.2"),
-    "misfit": ("Misfit of the maps' shapes", ".2f", "0.6 to 1.5"),
-    "offset_db": ("Measured over modelled power, dB", "+.1f", "-2 to +2"),
-    "swell": ("Swell's share of the slopes at 7 m/s", ".0%", "10 to 25%"),
-    "inertia": ("Inertia of the sea", ".0%", "30 to 65%"),
-    "sea_state": ("Other sea state error", ".0%", "4 to 15%"),
-    "calibration": ("Calibration error of a track", ".0%", "10 to 25%"),
-    "background_scale": ("Factor on the background's error", ".2f", "0.8 to 1.4"),
-}
 
 
 @app.command(epilog="Example: ddmvar assimilate l1/ --background era5.nc -o out --workers 4")
@@ -109,19 +99,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print_yields(summary["yields"])
         print_flags(summary.get("flags", {}))
     if found := summary.get("innovations"):
-        cells = [
-            (label, format(found[key], form), usual) for key, (label, form, usual) in _INNOVATIONS.items()
-        ]
-        cells += [
-            (
-                f"Mean where the background is {band['background']} m/s, dB",
-                f"{band['mean_db']:+.2f}",
-                "-0.25 to +0.25",
-            )
-            for band in found["by_speed"]
-            if band["superobservations"]
-        ]
-        print_table("Innovations (O-B)", ("", "Found", "Usual"), cells)
+        print_table("Innovations (O-B)", ("", "Found", "Usual"), innovation_rows(found))
     if storms := [storm for storm in summary.get("storms", ()) if storm["observations"]]:
         _print_storms(storms)
     rows = [

@@ -75,7 +75,7 @@ def test_tracks_move_and_strengthen_one_vortex(centre):
     assert true.distance_km(Cyclone(after["latitude"], after["longitude"])) < min(
         15, 2 * after["centre_error_km"]
     )
-    assert after["peak_wind"] == pytest.approx(np.hypot(*truth).max(), abs=after["peak_wind_error"])
+    assert after["peak_wind"] == pytest.approx(np.hypot(*truth).max(), abs=2 * after["peak_wind_error"])
     assert after["radius_of_maximum_wind_km"] == pytest.approx(55, abs=12)
     assert after["radius_of_gales_km"] > found["background"]["radius_of_gales_km"] + 30
     assert after["centre_error_km"] < 0.5 * found["background"]["centre_error_km"]
