@@ -125,8 +125,8 @@ def autograd(folder):
     import torch  # noqa: F401
 
     scene = simulated(folder / "hours", 240, rate=2)
-    few = {"end": after(20), "region": (-40, 40, 150, 180)}  # The paper's scheme takes DDMs one by one.
-    for preset, part in (("default", {}), ("joint", {"end": after(20)}), ("paper", few)):
+    few = {"end": after(20), "region": (-40, 40, 150, 180)}  # These presets take every DDM singly.
+    for preset, part in (("default", {}), ("joint", few), ("paper", few)):
         seconds, speeds = dict.fromkeys(("compiled", "autograd"), np.inf), {}
         for kind in [*seconds] * REPEATS:
             began, chosen = (
