@@ -38,6 +38,11 @@ class Method:
     def prior(self) -> Prior:
         return Prior.of(self.settings, self.learned_sea, self.operator.uses_waves)
 
+    @property
+    def own_offsets(self) -> bool:
+        """Whether each track's level is taken about its own mean."""
+        return self.settings.ddm.bias_correction and self.settings.ddm.track_scale_error is not None
+
     @cached_property
     def wind_law(self) -> SlopeLaw:
         return wind_law(self.operator.slope_law, self.learned_sea)

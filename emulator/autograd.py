@@ -30,6 +30,7 @@ class AutogradOperator(EmulatorOperator):
     """The model's own networks in PyTorch, on a `device`. The rest is as for `EmulatorOperator`."""
 
     derivatives = "autograd"
+    batch_size = 768  # PyTorch's cost for each call needs larger batches than the kernels do.
 
     def __init__(
         self,

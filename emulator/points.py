@@ -11,16 +11,20 @@ from .kernels.samples import ACROSS, CELL, COLUMNS, FIRST, UP, Samples
 def corner_entries(samples: Samples, rows: np.ndarray | slice) -> np.ndarray:
     """The entries of the footprints that lie round each point of the chosen DDMs, (4, n, SAMPLES)."""
     index = samples.index[rows].astype(np.int32)
-    low = index[:, FIRST, None] + samples.points[rows, CELL].astype(np.int32)
-    high = low + index[:, COLUMNS, None]
-    return np.stack([low, low + 1, high, high + 1])
+    steps = index[:, FIRST] + np.array([[0], [1], [0], [1]], np.int32)
+    steps[2:] += index[:, COLUMNS]
+    return samples.points[rows, CELL].astype(np.int32) + steps[..., None]
 
 
 def corner_weights(samples: Samples, rows: np.ndarray | slice) -> np.ndarray:
     """Their bilinear weights, (4, n, SAMPLES)."""
     up, across = samples.points[rows, UP], samples.points[rows, ACROSS]
-    both = up * across
-    return np.stack([1 - up - across + both, across - both, up - both, both])
+    weights = np.empty((4, *up.shape), np.float32)
+    np.multiply(up, across, weights[3])
+    np.subtract(up, weights[3], weights[2])
+    np.subtract(across, weights[3], weights[1])
+    np.subtract(1 - up, weights[1], weights[0])
+    return weights
 
 
 def not_below_calm(wind: Tensor) -> Tensor:

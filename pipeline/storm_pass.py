@@ -1,13 +1,11 @@
 """The first pass over a long cycle that has cyclones: each is fitted to the tracks of all its slots."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from ..assimilation.quality.screening import screen
 from ..assimilation.storms.finding import Cyclone
 from ..assimilation.storms.first_guess import Storm, Storms
-from ..assimilation.storms.gathering import Gathering, Known, cyclones_of, same_cyclone
+from ..assimilation.storms.gathering import Gathering, Known, cyclones_of, followed
 from ..assimilation.storms.vortex import REACH_KM, Vortex
 from .stream import CycleStream
 
@@ -22,27 +20,26 @@ def fit_over_slots(
     plan, method = stream.plan, stream.method
     if not (cyclones := cyclones_of(method, background)):
         return Storms(plan.grid), {}
-    gathering, whole = Gathering(method, cyclones), True
-    places: dict[np.datetime64, list[tuple[Cyclone, int]]] = defaultdict(list)
+    gathering, whole = Gathering(method, len(cyclones)), True
+    places: dict[np.datetime64, list[Cyclone]] = {}
     for start in starts:
         time = start + plan.length // 2
         if abs(hours := float((time - centre) / _HOUR)) > _MOST_HOURS or not plan.winds.covers(time):
             continue
         wind = plan.winds.on_grid(time, plan.grid)
-        vortices = [Vortex(each, plan.grid, wind) for each in cyclones_of(method, wind)]
+        places[start] = followed(method, wind, cyclones, hours)
+        vortices = [Vortex(each, plan.grid, wind) for each in places[start]]
         records, terms = stream.records(start), stream.terms(start, wind, method)
         near = np.full(len(records), whole)  # The sea is learnt from one whole slot too.
         for vortex in vortices:
             near |= np.abs(vortex.cyclone.places(records.latitude, records.longitude)) < REACH_KM
-            if (index := same_cyclone(vortex.cyclone, cyclones, hours)) is not None:
-                places[start].append((vortex.cyclone, index))
         if near.any() or any(terms.values()):
             screened = screen(records[near], stream.read_power, method, wind)
             gathering.add(vortices, wind, screened, [term for each in terms.values() for term in each], hours)
             whole &= not screened.superobservations
     fits = gathering.fits()
     by_slot: dict[np.datetime64, Known] = {
-        start: [(each, fits[index]) for each, index in found] for start, found in places.items()
+        start: list(zip(found, fits, strict=False)) for start, found in places.items()
     }
     storms = [
         Storm(Vortex(each, plan.grid, background), fit) for each, fit in zip(cyclones, fits, strict=True)

@@ -84,7 +84,7 @@ class FittedModel:
         self._law, self._covariance = method.operator.slope_law, method.speed_covariance
         levels, law, self._wind = self.levels, wind_sea.law, wind_processes(method.speed_covariance)
 
-        own_offsets = ddm.bias_correction and ddm.track_scale_error is not None
+        own_offsets = method.own_offsets
         likelihood = Likelihood(levels[spaced(levels)], law, self._wind, own_offsets)
         self.estimate = estimate_sizes(likelihood, method.prior)
         sizes = self.estimate.sizes

@@ -43,7 +43,7 @@ class Cyclone:
 
     def degrees(self, places: np.ndarray | complex) -> tuple[np.ndarray, np.ndarray]:
         north, east = np.imag(places) / KM_PER_DEGREE, np.real(places) / self.km_per_degree_east
-        return self.latitude + north, self.longitude + east
+        return np.asarray(self.latitude + north), np.asarray(self.longitude + east)
 
     def moved(self, place: complex) -> "Cyclone":
         latitude, longitude = self.degrees(place)

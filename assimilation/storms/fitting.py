@@ -21,15 +21,11 @@ from .vortex import LIMITS, SPREADS
 
 _CHANCE_RIGHT = 0.25
 _RIGHT_SPREAD = 0.05  # of the usual one
-_SHARED = {
-    "offset": 0.05,
-    "swell": 0.04,
-    "inertia": 0.15,
-    "lag_km": 50.0,
-}  # with their least errors in a storm
 _MOST_FOR_RIGHT, _MOST_FOR_WRONG = 3.0, 8.0  # in the log odds
-_ROUNDS = 3
+# The sizes that storms share, with their least errors there.
+_SHARED = {"offset": 0.05, "swell": 0.04, "inertia": 0.15, "lag_km": 50.0}
 _NUDGE = 0.3  # of those
+_ROUNDS = 3
 _NO_CHANGE = np.zeros(len(SPREADS))
 _USUAL = Gaussian(_NO_CHANGE, np.diag(SPREADS**2))
 
@@ -61,7 +57,11 @@ class Fit:
 
 def fit_cyclones(method: Method, seen: Sequence[Sequence[Sighting]], estimate: Estimate | None) -> list[Fit]:
     """From each cyclone's sightings, and the sizes that the cycle's levels gave, if it has any."""
-    sizes, errors = (estimate.sizes, estimate.errors) if estimate else (method.prior.start, {})
+    sizes, errors = method.prior.start, {name: each.deviation for name, each in method.prior.spreads.items()}
+    if estimate:
+        sizes, errors = estimate.sizes, estimate.errors
+    if method.own_offsets:  # Each track's level is then free.
+        sizes = sizes._replace(calibration=1.0)
     spreads = {name: max(errors[name], least) for name, least in _SHARED.items() if name in errors}
     sea = _SharedSea(sizes, spreads)
     cyclones = {index: _Cyclone(method, sightings, sea) for index, sightings in enumerate(seen) if sightings}
@@ -137,9 +137,7 @@ class _Cyclone:
         misfit, by_change, by_sea = self._linearised(found.mean, sizes)
         self._by_sea = by_sea
         from_wrong = _evidence(
-            errors + by_change @ by_change.T,
-            by_sea,
-            misfit - by_change @ (found.mean / SPREADS),
+            errors + by_change @ by_change.T, by_sea, misfit - by_change @ (found.mean / SPREADS)
         )
         precision, pull = (chance * a + (1 - chance) * b for a, b in zip(from_right, from_wrong, strict=True))
         sea.evidence[self] = precision, pull + precision @ sea.values(sizes)

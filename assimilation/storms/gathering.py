@@ -14,7 +14,7 @@ from ..interfaces import ObservationTerm
 from ..method import Method
 from ..quality.screening import Screened
 from ..terms.winds import without_gross_errors
-from .finding import Cyclone, find_cyclones
+from .finding import Cyclone, centre_near, find_cyclones
 from .first_guess import Storm, Storms
 from .fitting import Fit, fit_cyclones
 from .sightings import SEEN_KM, Sighting, sightings_of
@@ -23,7 +23,7 @@ from .vortex import Vortex
 Known = Sequence[tuple[Cyclone, Fit]]
 """Cyclones where a long cycle's slot has them, with their fits to the whole cycle."""
 
-_CLEAR_KM = 300.0
+_CLEAR_KM = 300.0  # from any cyclone, of the levels that the sea is first estimated from
 _SAME_KM, _FASTEST_KM_AN_HOUR = 80.0, 70.0
 
 
@@ -39,12 +39,26 @@ def same_cyclone(cyclone: Cyclone, among: Sequence[Cyclone], hours: float) -> in
     return int(np.argmin(distances)) if near else None
 
 
-class Gathering:
-    """For the cyclones of a background at one time. It holds their sightings, and no slot's maps."""
+def followed(
+    method: Method, background: np.ndarray, cyclones: Sequence[Cyclone], hours: float
+) -> list[Cyclone]:
+    """Those cyclones, in their order, where a background so many hours later has them, and then its others.
 
-    def __init__(self, method: Method, cyclones: Sequence[Cyclone]) -> None:
-        self._method, self._cyclones = method, cyclones
-        self._seen: list[list[Sighting]] = [[] for _ in cyclones]
+    One that only just counts as a cyclone must be changed in every slot or in none.
+    """
+    found, same = cyclones_of(method, background), []
+    for cyclone in cyclones:
+        index = same_cyclone(cyclone, found, hours)
+        same.append(centre_near(method.grid, background, cyclone) if index is None else found.pop(index))
+    return same + found
+
+
+class Gathering:
+    """For so many cyclones. It holds their sightings, and no slot's maps."""
+
+    def __init__(self, method: Method, count: int) -> None:
+        self._method = method
+        self._seen: list[list[Sighting]] = [[] for _ in range(count)]
         self._levels: list[Levels] = []
 
     def add(
@@ -55,14 +69,13 @@ class Gathering:
         terms: Sequence[ObservationTerm],
         hours: float,
     ) -> None:
-        """One slot, so many hours after that time, with the cyclones of its own background."""
+        """One slot, `hours` after the cycle's centre. Its `vortices` begin with those to be fitted."""
         method, errors = self._method, screened.background_errors
         numbers = reduced(method, screened, errors) if screened.superobservations else None
         terms = without_gross_errors(terms, background, errors, method.speed_covariance)
-        for vortex in vortices:
-            if (index := same_cyclone(vortex.cyclone, self._cyclones, hours)) is not None:
-                others = [each for each in vortices if each is not vortex]
-                self._seen[index] += sightings_of(vortex, others, screened, numbers, terms, hours)
+        for seen, vortex in zip(self._seen, vortices, strict=False):
+            others = [each for each in vortices if each is not vortex]
+            seen += sightings_of(vortex, others, screened, numbers, terms, hours)
         if numbers and (means := screened.superobservations):
             # A misplaced cyclone would pass for a sea with a long memory.
             rows = spaced(numbers.levels)
@@ -77,11 +90,12 @@ class Gathering:
             self._levels.append(replace(levels, track=track, segment=segment))
 
     def fits(self) -> list[Fit]:
-        method, ddm, estimate = self._method, self._method.settings.ddm, None
+        method, estimate = self._method, None
         if any(self._levels) and any(self._seen):
-            own_offsets = ddm.bias_correction and ddm.track_scale_error is not None
             levels, wind = Levels.concatenate(self._levels), wind_processes(method.speed_covariance)
-            estimate = estimate_sizes(Likelihood(levels, method.wind_law, wind, own_offsets), method.prior)
+            estimate = estimate_sizes(
+                Likelihood(levels, method.wind_law, wind, method.own_offsets), method.prior
+            )
         return fit_cyclones(method, self._seen, estimate)
 
 
@@ -93,18 +107,13 @@ def storms_of(
     known: Known = (),
 ) -> Storms:
     """The cyclones of one slot. Those that are not `known` are fitted to its own observations."""
-    vortices = [Vortex(each, method.grid, background) for each in cyclones_of(method, background)]
-    fits = {}
-    for cyclone, fit in known:
-        if (index := same_cyclone(cyclone, [each.cyclone for each in vortices], 0)) is not None:
-            fits[index] = fit
-    rest, means = [index for index in range(len(vortices)) if index not in fits], screened.superobservations
-    cyclones = [vortices[index].cyclone for index in rest]
-    gathering = Gathering(method, cyclones)
+    fitted, means = [cyclone for cyclone, _ in known], screened.superobservations
+    others = [each for each in cyclones_of(method, background) if same_cyclone(each, fitted, 0) is None]
+    vortices = [Vortex(each, method.grid, background) for each in (*others, *fitted)]
+    gathering = Gathering(method, len(others))
     crossed = means and any(
-        (np.abs(each.places(means.latitude, means.longitude)) < SEEN_KM).any() for each in cyclones
+        (np.abs(each.places(means.latitude, means.longitude)) < SEEN_KM).any() for each in others
     )
-    if crossed or (cyclones and terms):
+    if crossed or (others and terms):
         gathering.add(vortices, background, screened, terms, 0.0)
-    fits |= dict(zip(rest, gathering.fits(), strict=True))
-    return Storms(method.grid, [Storm(vortex, fits[index]) for index, vortex in enumerate(vortices)])
+    return Storms(method.grid, list(map(Storm, vortices, [*gathering.fits(), *(fit for _, fit in known)])))

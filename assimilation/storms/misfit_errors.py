@@ -12,7 +12,7 @@ from ...physics.sea import SWELL_KM
 from ..background_errors.speed import SpeedCovariance
 from ..ddm_model.markov import correlation
 from ..ddm_model.sizes import Sizes
-from ..ddm_model.track_errors import STEP_ERROR
+from ..ddm_model.track_errors import STEP_ERROR, wind_processes
 from .sightings import Effects, Rows, Sighting
 from .vortex import fading
 
@@ -42,7 +42,13 @@ class MisfitErrors:
         moving, time = rows.place.astype(np.complex64), rows.hours.astype(np.float32)
         self._km, in_storm, apart = (np.abs(each - each[:, None]) for each in (fixed, moving, time))
         self._error = np.sqrt(wind.variance)
-        self._weather = (wind(self._km) / wind.variance * np.exp(-apart / hours)).astype(np.float32)
+        # Unlike B's own profile, these are sure to be positive definite in two dimensions.
+        lengths, amplitudes = wind_processes(wind)[:2]
+        shares = (amplitudes**2 / np.square(amplitudes).sum()).tolist()
+        along = sum(
+            share * correlation(self._km, km) for share, km in zip(shares, lengths.tolist(), strict=True)
+        )
+        self._weather = along * np.exp(-apart / hours)
         self._shape = correlation(in_storm, _SHAPE_KM) * np.exp(-apart / _SHAPE_HOURS)
         self._memory = correlation(in_storm, _MEMORY_KM)
         self._swell = np.exp(-0.5 * np.square(self._km / SWELL_KM))

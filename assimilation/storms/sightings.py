@@ -100,7 +100,11 @@ class LevelSighting:
         vortex, self._aim = self.vortex, aim
         wind = vortex.winds(about[None], self.rows.place)[:, 0]
         upwind = vortex.cyclone.degrees(self.rows.place - lag_km * wind / np.maximum(np.abs(wind), _STILL))
-        far, shares = memory_weights(vortex.grid, None, *upwind)
+        on_grid, own = (
+            np.isfinite(vortex.grid.stencil(*upwind)[1][:, 0]),
+            (self.rows.latitude, self.rows.longitude),
+        )
+        far, shares = memory_weights(vortex.grid, None, *np.where(on_grid, upwind, own))
         nodes, columns = distinct_nodes(far[shares > 0])
         self._places = np.append(self._footprint_places, vortex.places_of(nodes))
         starts = np.append(0, np.cumsum((shares > 0).sum(axis=1)))
