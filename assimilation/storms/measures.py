@@ -14,7 +14,7 @@ GALE = 17.5  # m/s, or 34 knots
 FAR_KM, FAR_FACTOR = 50.0, 1.25
 """A cyclone is far from its background if it moved so far, or its peak changed by this factor."""
 
-_SIGNIFICANT = 2.0  # standard deviations
+_LEAST_CHANCE = 0.1  # that its background is right; above it the data have not shown otherwise
 _DRAWS = 32
 _RADII_KM = np.arange(5.0, REACH_KM - 100, 5.0)
 _RAYS = _RADII_KM[:, None] * np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
@@ -57,8 +57,7 @@ def _describe(
     old, new = found["background"], found["analysis"]
     moved, rise = before.distance_km(after), abs(new["peak_wind"] - old["peak_wind"])
     least_rise = (FAR_FACTOR - 1) * min(old["peak_wind"], new["peak_wind"])
-    far = moved > max(FAR_KM, _SIGNIFICANT * new["centre_error_km"])
-    far |= rise > max(least_rise, _SIGNIFICANT * new["peak_wind_error"])
+    far = fit.chance_right < _LEAST_CHANCE and (moved > FAR_KM or rise > least_rise)
     return found | {
         "moved_km": round(moved, 1),
         "observations": fit.observations,

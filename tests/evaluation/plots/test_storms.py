@@ -29,6 +29,7 @@ class MadeUpCycle:
 
     def __post_init__(self):
         self.centre, self.position = START + self.hour * HOUR, (self.latitude, 182 - 0.25 * self.hour)
+        self.figures = {}  # as of a release that wrote no storms
 
     def fields(self):
         winds = {name: np.zeros((2, *GRID.shape)) for name in ("background", "analysis")}
