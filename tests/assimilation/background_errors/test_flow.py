@@ -65,8 +65,10 @@ def test_the_covariance_is_symmetric_and_spreads_as_it_multiplies():
 
 
 @pytest.mark.parametrize("growth", [0, 0.2])
-def test_both_scales_together_multiply_the_standard_deviation_away_from_storms(growth):
-    assert rescaled_factor(np.array([1.0, 1.05, 15.0]), 0.5, 0.5) == pytest.approx([0.5, 0.525, 15], rel=0.01)
+def test_both_scales_together_multiply_the_standard_deviation(growth):
+    assert rescaled_factor(np.array([1.0, 1.05, 15.0]), 0.5, 0.5) == pytest.approx(
+        [0.5, 0.525, 7.5], rel=0.01
+    )
     plain, nodes, weights = flow(cyclone(), growth=growth), np.array([3000, 3001]), np.ones((2, 2))
     halved = plain.rescaled(0.5, 0.5)
     ratio = (rescaled_factor(plain.factor, 0.5, 0.5) / plain.factor).flat[nodes]

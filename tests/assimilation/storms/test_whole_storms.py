@@ -65,7 +65,7 @@ def test_a_change_moves_and_scales_the_vortex_and_ends_at_its_reach():
 
 @pytest.mark.parametrize("centre", [Cyclone(20.0, 150.0), Cyclone(-15.0, 180.0)], ids=["north", "dateline"])
 def test_tracks_move_and_strengthen_one_vortex(centre):
-    grid, true = around(centre), centre.moved(35 + 30j)
+    grid, true = around(centre), centre.moved(50 + 45j)
     background, truth = storm(grid, centre, 28.0), storm(grid, true, 38.0)
     records = crossing(true, (1, 20), (1j, -60), (np.exp(0.6j), 110))
     analysis = analysed(records, grid, background, truth, IDEAL)
@@ -77,7 +77,13 @@ def test_tracks_move_and_strengthen_one_vortex(centre):
     )
     assert after["peak_wind"] == pytest.approx(np.hypot(*truth).max(), abs=2 * after["peak_wind_error"])
     assert after["radius_of_maximum_wind_km"] == pytest.approx(55, abs=12)
-    assert after["radius_of_gales_km"] > found["background"]["radius_of_gales_km"] + 30
+    ranges = np.arange(60.0, 400)[:, None] * np.exp(2j * np.pi * (np.arange(24) + 0.5) / 24)
+    gales = 60 + (np.hypot(*grid.interpolate(truth, *true.degrees(ranges))) >= 17.5).sum(axis=0)
+    miss, before = (
+        abs(each["radius_of_gales_km"] - gales.reshape(4, 6).max(axis=1).mean())
+        for each in (after, found["background"])
+    )
+    assert miss < min(before, 2 * after["radius_of_gales_error_km"])
     assert after["centre_error_km"] < 0.5 * found["background"]["centre_error_km"]
     assert found["far_from_background"] and len(find_cyclones(grid, wind)) == 1
     # One eye: along every ray the wind round the centre rises to one maximum.
