@@ -1,5 +1,6 @@
 """Keeps a Python process off every address but loopback. The hook runs before the system is asked."""
 
+import functools
 import ipaddress
 import os
 import sys
@@ -37,5 +38,6 @@ def _check(event, arguments):
         raise ForbiddenAddress(f"tests may use loopback only, not {host}")
 
 
+@functools.cache  # A worker of pytest-xdist starts with the hook, and then loads conftest.py.
 def install():
     sys.addaudithook(_check)
