@@ -125,7 +125,7 @@ def autograd(folder):
     import torch  # noqa: F401
 
     scene = simulated(folder / "hours", 240, rate=2)
-    few = {"end": after(20), "region": (-40, 40, 150, 180)}  # These presets take every DDM singly.
+    few = {"end": after(20), "region": (-40, 40, 120, 240)}  # These presets take every DDM singly.
     for preset, part in (("default", {}), ("joint", few), ("paper", few)):
         seconds, speeds = dict.fromkeys(("compiled", "autograd"), np.inf), {}
         for kind in [*seconds] * REPEATS:
