@@ -20,3 +20,6 @@ html_theme, html_title = "furo", f"ddmvar {release}"
 html_math_renderer = "mathml"
 html_static_path, html_css_files = ["site/style.css"], ["style.css"]
 html_show_copyright = html_copy_source = False
+
+# Lightning's own docstrings need its own extensions.
+autodoc_inherit_docstrings = False
