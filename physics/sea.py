@@ -28,7 +28,7 @@ SWELL_IN_WAVES = 0.5
 
 _MODERATE_WIND = 7.0  # m/s
 _MEMORY_STEP = 0.375  # degrees
-_STILL = 1e-3  # m/s; below it a wind has no direction
+STILL = 1e-3  # m/s; below it a wind has no direction
 _DEVELOPED_SEA = 0.02  # m of significant height per (m/s)^2, after Pierson and Moskowitz
 _LEAST_OWN_SHARE = 0.25  # of a measured law, that is left to the wind even in a calm
 
@@ -117,7 +117,7 @@ class WindSea:
         """The points in degrees that lie so far upwind of these, or these if that is off the grid."""
         grid = self._lattice.grid
         u, v = np.nan_to_num(grid.interpolate(self._wind, latitude, longitude))
-        degrees = lag_km / KM_PER_DEGREE / np.maximum(np.hypot(u, v), _STILL)
+        degrees = lag_km / KM_PER_DEGREE / np.maximum(np.hypot(u, v), STILL)
         north, east = latitude - degrees * v, longitude - degrees * u / np.cos(np.radians(latitude))
         inside = np.isfinite(grid.interpolate(self.raised, north, east))
         return np.where(inside, north, latitude), np.where(inside, east, longitude)

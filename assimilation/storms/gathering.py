@@ -13,7 +13,7 @@ from ..ddm_model.track_errors import wind_processes
 from ..interfaces import ObservationTerm
 from ..method import Method
 from ..quality.screening import Screened
-from ..terms.winds import without_gross_errors
+from ..terms.winds import point_winds
 from .finding import Cyclone, centre_near, find_cyclones
 from .first_guess import Storm, Storms
 from .fitting import Fit, fit_cyclones
@@ -72,10 +72,10 @@ class Gathering:
         """One slot, `hours` after the cycle's centre. Its `vortices` begin with those to be fitted."""
         method, errors = self._method, screened.background_errors
         numbers = reduced(method, screened, errors) if screened.superobservations else None
-        terms = without_gross_errors(terms, background, errors, method.speed_covariance)
+        winds = point_winds(terms, (background, errors, method.speed_covariance))
         for seen, vortex in zip(self._seen, vortices, strict=False):
             others = [each for each in vortices if each is not vortex]
-            seen += sightings_of(vortex, others, screened, numbers, terms, hours)
+            seen += sightings_of(vortex, others, screened, numbers, winds, hours)
         if numbers and (means := screened.superobservations):
             # A misplaced cyclone would pass for a sea with a long memory.
             rows = spaced(numbers.levels)

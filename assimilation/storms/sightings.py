@@ -8,16 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from ...core.tables import Table
-from ...physics.sea import SWELL_VARIATION, Sea, moderate_variance, raised_by
+from ...physics.sea import STILL, SWELL_VARIATION, Sea, moderate_variance, raised_by
 from ...physics.slope_law import VARIANCE_UNIT
 from ..ddm_model.bells import memory_weights
 from ..ddm_model.fitted import Reduced
 from ..ddm_model.sizes import Sizes
-from ..interfaces import ObservationTerm
 from ..nodes import distinct_nodes
 from ..places import boxes
 from ..quality.screening import Screened
-from ..terms.winds import PointWinds, point_winds
+from ..terms.winds import PointWinds
 from .vortex import REACH_KM, Vortex
 
 SEEN_KM = 400.0
@@ -26,7 +25,6 @@ SEEN_KM = 400.0
 _SPACING_KM, _OUTER_SPACING_KM, _DENSE_KM = 20.0, 75.0, 300.0
 _BOX_KM, _OUTER_BOX_KM = 35.0, 80.0  # the same for retrieved winds
 _NUDGE = 0.5  # m/s
-_STILL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ class LevelSighting:
             return
         vortex, self._aim = self.vortex, aim
         wind = vortex.winds(about[None], self.rows.place)[:, 0]
-        upwind = vortex.cyclone.degrees(self.rows.place - lag_km * wind / np.maximum(np.abs(wind), _STILL))
+        upwind = vortex.cyclone.degrees(self.rows.place - lag_km * wind / np.maximum(np.abs(wind), STILL))
         on_grid, own = (
             np.isfinite(vortex.grid.stencil(*upwind)[1][:, 0]),
             (self.rows.latitude, self.rows.longitude),
@@ -126,7 +124,7 @@ class LevelSighting:
         wind = self.vortex.winds(change[None], self.rows.place)[:, 0]
         # The sea's memory averages most of a small patch of error away.
         rate = (windier - calmer) / (2 * _NUDGE) * (1 - sizes.inertia / 2)
-        direction = wind / np.maximum(np.abs(wind), _STILL)
+        direction = wind / np.maximum(np.abs(wind), STILL)
         return Effects(
             rate * direction, np.ones(len(level)), swollen - level, level - local, level - moderate
         )
@@ -170,7 +168,7 @@ class WindSighting:
         wind, none = self.vortex.winds(change[None], self._places)[:, 0], np.zeros(len(self.rows))
         if self._vectors:
             return Effects(np.repeat([1, 1j], len(wind)), none, none, none, np.append(wind.real, wind.imag))
-        return Effects(wind / np.maximum(np.abs(wind), _STILL), none, none, none, np.abs(wind))
+        return Effects(wind / np.maximum(np.abs(wind), STILL), none, none, none, np.abs(wind))
 
 
 def sightings_of(
@@ -178,7 +176,7 @@ def sightings_of(
     others: Sequence[Vortex],
     screened: Screened,
     reduced: Reduced | None,
-    terms: Sequence[ObservationTerm],
+    retrieved: Sequence[PointWinds],
     hours: float,
 ) -> Iterator[Sighting]:
     """What lies nearer to one of the `others` is left to it."""
@@ -196,7 +194,7 @@ def sightings_of(
         chosen = (km < REACH_KM) & np.isin(levels.track, levels.track[km < SEEN_KM])
         if (chosen := chosen & (np.diff(stretch, prepend=-1) != 0)).any():
             yield LevelSighting(vortex, screened, reduced, chosen, hours)
-    for winds in point_winds(terms):
+    for winds in retrieved:
         km = distances(winds.latitude, winds.longitude)
         for near, side in ((km < _DENSE_KM, _BOX_KM), ((km >= _DENSE_KM) & (km < SEEN_KM), _OUTER_BOX_KM)):
             if near.any():

@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from ...physics.sea import STILL
 from ..ddm_model.bells import memory_weights, swell_field
 from ..ddm_model.features import FEATURES
 from ..ddm_model.fitted import FittedModel
@@ -27,7 +28,6 @@ _SHAPE_UNRESOLVED = 0.3  # of what independent errors at its nodes would do to a
 _SHAPE_SIGNAL = (
     3.0  # The wind gives a shape about this multiple of their variance. It affects only the speed.
 )
-_STILL = 1e-3  # m/s; below it a wind has no direction
 
 
 class SuperobservationTerm:
@@ -57,7 +57,7 @@ class SuperobservationTerm:
         self._transposes = self._local.T, self._memory.T, self._swell.T
 
         self._background = background.reshape(2, -1).take(self.nodes, axis=1)
-        self._direction = self._background / np.maximum(wind_speed(self._background), _STILL)
+        self._direction = self._background / np.maximum(wind_speed(self._background), STILL)
         self.innovation = model.innovation.ravel()
 
         self._errors, self._preconditioners = [model.own_errors], [model.innovation_errors]

@@ -316,23 +316,12 @@ def first_guess_checked(
     ]
 
 
-def without_gross_errors(
-    terms: Sequence[ObservationTerm],
-    background: np.ndarray,
-    errors: FlowDependentErrors,
-    covariance: SpeedCovariance,
-) -> list[ObservationTerm]:
-    """The terms that hold winds after that check alone, with all their ambiguities."""
-    return [
-        term.without_gross_errors(background, errors, covariance)
-        for term in terms
-        if isinstance(term, _PointTerm)
-    ]
-
-
-def point_winds(terms: Sequence[ObservationTerm]) -> list[PointWinds]:
-    """Of the terms that hold winds and have any weight."""
-    return [term.winds() for term in terms if isinstance(term, _PointTerm) and term.count and term._weight]
+def point_winds(
+    terms: Sequence[ObservationTerm], checked_against: tuple[np.ndarray, FlowDependentErrors, SpeedCovariance]
+) -> list[PointWinds]:
+    """Of the terms that hold winds: without gross errors, but with all their ambiguities."""
+    kept = [term.without_gross_errors(*checked_against) for term in terms if isinstance(term, _PointTerm)]
+    return [term.winds() for term in kept if term.count and term._weight]
 
 
 def wind_coverages(
