@@ -46,10 +46,12 @@ def with_storms(analysis: Analysis, storms: Storms, method: Method, background: 
     """From the grids of an analysis of the storms' first guess to those of the background's."""
     increment, fields = storms.added_to(analysis.increment), dict(analysis.fields)
     assert analysis.errors is not None
-    left = fields.get("speed_error", analysis.errors.factor * np.sqrt(method.speed_covariance.variance))
+    local_error = fields.get(
+        "speed_error", analysis.errors.factor * np.sqrt(method.speed_covariance.variance)
+    )
     if "speed_error" in fields:
-        fields["speed_error"] = np.sqrt(left * left + storms.variance_on_grid())
-    described = describe_storms(storms, background, increment, left)
+        fields["speed_error"] = np.sqrt(local_error * local_error + storms.variance_on_grid())
+    described = describe_storms(storms, background, increment, local_error)
     return replace(analysis, increment=increment, fields=fields, storms=described)
 
 
@@ -75,10 +77,10 @@ def analyse_beside_storms(
     if storms := storms_of(method, background, screened, other_terms, known):
         background = storms.added_to(background)
         screened = storms.rescreened(method, screened, background)
-    return storms, _usual_increment(method, background, screened, track, scales, other_terms)
+    return storms, _local_increment(method, background, screened, track, scales, other_terms)
 
 
-def _usual_increment(
+def _local_increment(
     method: Method,
     background: np.ndarray,
     screened: Screened,

@@ -1,6 +1,6 @@
 """The analysis of one linear term, worked out among its observations:
 
-    (H B H' + R) u = y,    increment = B H' u
+    (H B H' + R) u = d,    dx = B H' u
 
 The term's own parameters count as part of the increment, with their variances as part of B.
 
@@ -56,9 +56,9 @@ def solve_dual(errors: BackgroundError, term: LinearTerm, settings: SolverSettin
         raise FloatingPointError("the innovations are not finite")
     covariance, most = errors.among(term.nodes), min(settings.max_iterations, _MOST_DIRECTIONS)
     # For each direction p: itself, H B H' p, and B H' p. Pages that are never written cost nothing.
-    directions, seen = np.empty((2, most, len(term.innovation)))
+    directions, projected = np.empty((2, most, len(term.innovation)))
     increments = np.empty((most, 2 * len(term.nodes)), np.float32)
-    background_cost, hessian, pull = np.zeros((most, most)), np.zeros((most, most)), np.zeros(most)
+    background_cost, hessian, right_side = np.zeros((most, most)), np.zeros((most, most)), np.zeros(most)
     amounts, residual, quiet = np.zeros(0), term.innovation, 0
     while not (stop := _stop(term, residual, len(amounts), most, quiet, settings)):
         new, known = len(amounts), slice(len(amounts) + 1)
@@ -66,20 +66,22 @@ def solve_dual(errors: BackgroundError, term: LinearTerm, settings: SolverSettin
         weights, parameters = term.adjoint(directions[new])
         increment = covariance(weights)
         increments[new] = increment.ravel()
-        seen[new] = term.tangent(increment, term.parameter_variance * parameters)
-        weighted = term.error_solve(seen[new])
-        background_cost[new, known] = background_cost[known, new] = directions[known] @ seen[new]
-        hessian[new, known] = hessian[known, new] = background_cost[new, known] + seen[known] @ weighted
-        pull[new] = term.innovation @ weighted
-        previous, amounts = np.append(amounts, 0), _least_cost(hessian[known, known], pull[known])
+        projected[new] = term.tangent(increment, term.parameter_variance * parameters)
+        weighted = term.error_solve(projected[new])
+        background_cost[new, known] = background_cost[known, new] = directions[known] @ projected[new]
+        hessian[new, known] = hessian[known, new] = background_cost[new, known] + projected[known] @ weighted
+        right_side[new] = term.innovation @ weighted
+        previous, amounts = np.append(amounts, 0), _least_cost(hessian[known, known], right_side[known])
         step = (amounts - previous).astype(np.float32) @ increments[known]
         quiet = quiet + 1 if step_size(step, settings) <= settings.step_tolerance else 0
-        residual = term.innovation - amounts @ seen[known] - term.error_product(amounts @ directions[known])
+        residual = (
+            term.innovation - amounts @ projected[known] - term.error_product(amounts @ directions[known])
+        )
 
     known = slice(len(amounts))
     before = float(term.innovation @ term.error_solve(term.innovation)) / 2
     own = float(amounts @ background_cost[known, known] @ amounts) / 2
-    after = before - float(amounts @ pull[known]) / 2 - own
+    after = before - float(amounts @ right_side[known]) / 2 - own
     costs = {"background": 0.0, term.name: before}, {"background": own, term.name: after}
     outcome = Outcome(*costs, len(amounts), len(amounts) + 1, stop, int(stop not in CONVERGED))
     increment = (amounts.astype(np.float32) @ increments[known]).reshape(2, -1)
@@ -87,10 +89,10 @@ def solve_dual(errors: BackgroundError, term: LinearTerm, settings: SolverSettin
     return Solution(term.nodes, weights, increment, [term.parameter_variance * parameters], outcome)
 
 
-def _least_cost(hessian: np.ndarray, pull: np.ndarray) -> np.ndarray:
+def _least_cost(hessian: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     """Near the minimum the directions repeat one another, to within the rounding of float32."""
     scale = np.maximum(np.abs(np.diag(hessian)), 1e-300) ** -0.5
-    return scale * np.linalg.lstsq(hessian * np.outer(scale, scale), scale * pull, rcond=1e-7)[0]
+    return scale * np.linalg.lstsq(hessian * np.outer(scale, scale), scale * right_side, rcond=1e-7)[0]
 
 
 def _stop(

@@ -2,7 +2,7 @@
 
 The background and the superobservations make a quadratic, whose minimum the dual solver finds quickly.
 About that minimum they are the same quadratic without its linear part. So the other terms are minimised
-beside it from there, and what they add is zero wherever they have no say.
+beside it from there, and what they add is zero out of their reach.
 """
 
 from collections.abc import Sequence

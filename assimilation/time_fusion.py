@@ -1,11 +1,11 @@
 """The analysis at one time, from the analyses of the slots around it: a Kalman filter at each place.
 
 In units of its standard deviation, the background's error e(t) is a Markov process whose correlation falls
-as exp(-rate |dt|). A slot whose increment d explains the share q of it has in effect measured
+as exp(-rate |dt|). A slot whose increment dx explains the share q of it has in effect measured
 
-    d / q = e(t) + c s + n,    with c^2 + variance(n) = (1 - q) / q.
+    dx / q = e(t) + chi z + n,    with chi^2 + variance(n) = (1 - q) / q.
 
-s is the error of the sea, which lasts and is the same for every slot; n is the slot's own. So a slot counts
+z is the error of the sea, which lasts and is the same for every slot; n is the slot's own. So a slot counts
 for less the further it is from the time asked for, and no number of slots averages the sea away.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from ..core.jit import kernel
 
 SEA_VARIANCE = 0.4
-"""c^2. Where a slot's whole error is less than twice this, the sea has half of it."""
+"""chi^2. Where a slot's whole error is less than twice this, the sea has half of it."""
 
 # The errors that grow with the gradient belong to fronts and cyclones, which soon move on.
 _FLOW_SPEEDUP = 4.0
@@ -77,14 +77,14 @@ def _observe(state: np.ndarray, u: np.ndarray, v: np.ndarray, explained: np.ndar
         share = min(max(explained[k], _LEAST_EXPLAINED), _MOST_EXPLAINED)
         noise = (1 - share) / share
         shared = min(SEA_VARIANCE, noise / 2)
-        c = np.sqrt(shared)
-        now = state[_NOW_NOW, k] + c * state[_NOW_SEA, k]
-        with_sea = state[_NOW_SEA, k] + c * state[_SEA_SEA, k]
-        then = state[_NOW_THEN, k] + c * state[_SEA_THEN, k]
-        precision = 1 / (now + c * with_sea + noise - shared)
+        chi = np.sqrt(shared)
+        now = state[_NOW_NOW, k] + chi * state[_NOW_SEA, k]
+        with_sea = state[_NOW_SEA, k] + chi * state[_SEA_SEA, k]
+        then = state[_NOW_THEN, k] + chi * state[_SEA_THEN, k]
+        precision = 1 / (now + chi * with_sea + noise - shared)
         for axis in range(2):
             measured = (v[k] if axis else u[k]) / share
-            surprise = precision * (measured - state[_NOW + axis, k] - c * state[_SEA + axis, k])
+            surprise = precision * (measured - state[_NOW + axis, k] - chi * state[_SEA + axis, k])
             state[_NOW + axis, k] += now * surprise
             state[_SEA + axis, k] += with_sea * surprise
             state[_THEN + axis, k] += then * surprise

@@ -47,11 +47,11 @@ class Sea:
         return (1 - self.swell) * (1 - self.inertia), (1 - self.swell) * self.inertia
 
     def variance(
-        self, law: SlopeLaw, raised: np.ndarray, remembered: np.ndarray, swell: np.ndarray | float = 1.0
+        self, law: SlopeLaw, wind_variance: np.ndarray, memory: np.ndarray, swell: np.ndarray | float = 1.0
     ) -> np.ndarray:
         """m, from w, <w> and S."""
         local, lasting = self.shares
-        return local * raised + lasting * remembered + self.swell * moderate_variance(law) * swell
+        return local * wind_variance + lasting * memory + self.swell * moderate_variance(law) * swell
 
 
 MEASURED_SEA = Sea(swell=0.17, inertia=0.5)
@@ -73,21 +73,21 @@ def wind_law(law: SlopeLaw, learned: Mapping[str, tuple[float, float]]) -> Slope
 
 
 def swell_in_waves(wave_height: np.ndarray, speed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """ln S as significant wave heights in m suggest it, and from 0 to 1 how plainly they show the swell.
+    """ln S as significant wave heights in m suggest it, and from 0 to 1 how visible the swell is in them.
 
     The swell's height is what remains beside the sea that winds of this speed in m/s raise. Slopes go as
     that height over its median. Both results are 0 where the height is NaN.
     """
     known = wave_height > 0
-    anomaly, plain = np.zeros((2, *wave_height.shape))
+    anomaly, visibility = np.zeros((2, *wave_height.shape))
     if known.any():
         share = np.clip(1 - (_DEVELOPED_SEA * speed[known] ** 2 / wave_height[known]) ** 2, 0.05, 1)
-        height, plain[known] = np.log(wave_height[known] * np.sqrt(share)), share**2
+        height, visibility[known] = np.log(wave_height[known] * np.sqrt(share)), share**2
         anomaly[known] = share**2 * (height - np.median(height))
-    return anomaly, plain
+    return anomaly, visibility
 
 
-def raised_by(law: SlopeLaw, speed: np.ndarray) -> np.ndarray:
+def wind_variance_of(law: SlopeLaw, speed: np.ndarray) -> np.ndarray:
     """w as float32, for speeds in m/s; several times faster than the law's own `variance`."""
     padded = np.append(speed.astype(np.float32, copy=False), np.zeros(LANES, np.float32))
     _apply_law(law.kernel_cubics, padded)
@@ -99,9 +99,9 @@ class WindSea:
 
     def __init__(self, law: SlopeLaw, grid: Grid, wind: np.ndarray, speed: np.ndarray) -> None:
         self.law, self._wind, self._lattice = law, wind, Lattice.of(grid, _MEMORY_STEP)
-        self.raised = raised_by(law, speed)
+        self.wind_variance = wind_variance_of(law, speed)
         """w on the grid; NaN where the wind is."""
-        coarse = self.raised[:: self._lattice.stride, :: self._lattice.stride]
+        coarse = self.wind_variance[:: self._lattice.stride, :: self._lattice.stride]
         # Bilinear interpolation smooths too, by a variance of 1/6 cells squared.
         cells = np.sqrt(max((MEMORY_KM / (self._lattice.coarse.step * KM_PER_DEGREE)) ** 2 - 1 / 6, 0.1))
         known = np.isfinite(coarse)
@@ -119,28 +119,28 @@ class WindSea:
         u, v = np.nan_to_num(grid.interpolate(self._wind, latitude, longitude))
         degrees = lag_km / KM_PER_DEGREE / np.maximum(np.hypot(u, v), STILL)
         north, east = latitude - degrees * v, longitude - degrees * u / np.cos(np.radians(latitude))
-        inside = np.isfinite(grid.interpolate(self.raised, north, east))
+        inside = np.isfinite(grid.interpolate(self.wind_variance, north, east))
         return np.where(inside, north, latitude), np.where(inside, east, longitude)
 
-    def remembered_at(self, latitude: np.ndarray, longitude: np.ndarray, lag_km: float = 0.0) -> np.ndarray:
+    def memory_at(self, latitude: np.ndarray, longitude: np.ndarray, lag_km: float = 0.0) -> np.ndarray:
         """<w> at points of the grid, in degrees."""
         place = self.upwind(latitude, longitude, lag_km) if lag_km else (latitude, longitude)
         corners, shares = self._lattice.stencil(*place)
         return (shares * self._memory.take(corners)).sum(axis=0, dtype=np.float64)
 
-    def remembered(self, lag_km: float = 0.0) -> np.ndarray:
+    def memory(self, lag_km: float = 0.0) -> np.ndarray:
         """<w> on the grid."""
         memory, coarse = self._memory, self._lattice.coarse
         if lag_km:
             nodes = np.meshgrid(coarse.latitudes, coarse.longitudes, indexing="ij")
-            memory = self.remembered_at(nodes[0], nodes[1], lag_km).astype(np.float32)
+            memory = self.memory_at(nodes[0], nodes[1], lag_km).astype(np.float32)
         return self._lattice.refined(memory, smoothly=False)
 
     def variance(self, sea: Sea, swell: np.ndarray | float = 1.0) -> np.ndarray:
         """m on the grid, for an S that is a number or a field."""
         if sea.inertia:
-            return sea.variance(self.law, self.raised, self.remembered(sea.lag_km), swell)
-        variance = sea.shares[0] * self.raised  # the same, in fewer passes over the grid
+            return sea.variance(self.law, self.wind_variance, self.memory(sea.lag_km), swell)
+        variance = sea.shares[0] * self.wind_variance  # the same, in fewer passes over the grid
         variance += sea.swell * moderate_variance(self.law) * swell
         return variance
 

@@ -47,7 +47,7 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
     background = plan.winds.on_grid(centre, plan.grid)
     starts = start + plan.length * np.arange(settings.slots)
     storms, known = fit_over_slots(stream, starts, centre, background)
-    flow = storms.lessened(method.errors_of(storms.added_to(background)))
+    flow = storms.with_smaller_errors(method.errors_of(storms.added_to(background)))
     lattice = Lattice.of(plan.grid, _KEPT_STEP)
     # The storms are measured on the grid, so it is fused for them even if it is not written.
     on_grid = Fusion(_flow_share(flow.factor), hours) if settings.grids or storms else None

@@ -1,6 +1,6 @@
 """The paper's background and constraint terms as one stationary covariance.
 
-    J = sum of  background |d|^2 + laplacian |lap d|^2 + divergence (div d)^2 + vorticity (curl d / 2)^2
+    J = sum of background |dx|^2 + laplacian |lap dx|^2 + divergence (div dx)^2 + vorticity (curl dx / 2)^2
 
 with differences in cells of 0.125 degrees. J is diagonal in wavenumber, so one FFT gives the kernel of B.
 """
@@ -92,8 +92,8 @@ def _kernel(settings: BackgroundErrorSettings, step: float) -> Kernel:
     size = 2 * fft.next_fast_len(3 * most // 2 + 1, real=True)
     periodic = fft.irfft2(covariance_spectrum(settings, step, (size, size)))
     lags = np.arange(-most, most + 1)
-    felt = np.abs(centred(periodic, most)).max(axis=0) > _NEGLIGIBLE * periodic.max()
-    reach = min(int(np.hypot(lags[:, None], lags)[felt].max()) + 4, most)
+    significant = np.abs(centred(periodic, most)).max(axis=0) > _NEGLIGIBLE * periodic.max()
+    reach = min(int(np.hypot(lags[:, None], lags)[significant].max()) + 4, most)
     return Kernel.of(tapered(centred(periodic, reach)))
 
 

@@ -100,8 +100,8 @@ def _bounded_step(
     """Newton's step within the bounds. Sizes that would leave them are held there, one after another."""
     step, held = np.zeros(len(gradient)), np.zeros(len(gradient), bool)
     while True:
-        pull = gradient + information[:, held] @ step[held]
-        step[~held] = -np.linalg.solve(information[np.ix_(~held, ~held)], pull[~held])
+        right_side = gradient + information[:, held] @ step[held]
+        step[~held] = -np.linalg.solve(information[np.ix_(~held, ~held)], right_side[~held])
         beyond = np.maximum(lowest - step, step - highest) * np.sqrt(np.diag(information))
         if beyond.max() <= 0:
             return step

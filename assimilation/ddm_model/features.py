@@ -60,12 +60,12 @@ class Features:
             variance = footprints.take(slopes)
             rates = batch.linearise(variance).adjoint(weights[rows]) * variance
             size, first, sizes = np.abs(rates[0]), footprints.offsets[:-1], np.diff(footprints.offsets)
-            felt = size >= _NEGLIGIBLE * np.repeat(np.maximum.reduceat(size, first), sizes)
-            counts.append(np.add.reduceat(felt, first))
+            kept = size >= _NEGLIGIBLE * np.repeat(np.maximum.reduceat(size, first), sizes)
+            counts.append(np.add.reduceat(kept, first))
             # The nodes that are kept stand in for the others.
-            rates[0] *= np.repeat(np.add.reduceat(size, first) / np.add.reduceat(size * felt, first), sizes)
-            nodes.append(footprints.nodes[felt])
-            derivatives.append(rates.compress(felt, axis=1))
+            rates[0] *= np.repeat(np.add.reduceat(size, first) / np.add.reduceat(size * kept, first), sizes)
+            nodes.append(footprints.nodes[kept])
+            derivatives.append(rates.compress(kept, axis=1))
         distinct, positions = distinct_nodes(np.concatenate(nodes))
         offsets = np.cumsum(np.concatenate([[0], *counts]))
         return cls(innovation, noise, distinct, offsets, positions, np.concatenate(derivatives, axis=1))

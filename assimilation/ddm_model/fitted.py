@@ -17,7 +17,7 @@ from .estimation import estimate_sizes, spaced
 from .features import Features
 from .levels import Levels
 from .likelihood import Likelihood
-from .sensitivity import SeaUnderTrack, Sensitivity, curvature, sensitivity
+from .sensitivity import SeaUnderTrack, Sensitivity, curvature, sensitivity_of
 from .shape_errors import ShapeErrors, level_noise_factor, shape_errors
 from .sizes import SEA_SIZES
 from .track_errors import CALIBRATION, Effects, TrackErrors, swell_effect, wind_processes
@@ -92,8 +92,8 @@ class FittedModel:
         self._expected = Likelihood(levels, law, self._wind, own_offsets)(sizes._replace(false_swings=0.0))
 
         self.memory_place = wind_sea.upwind(*self.place, sizes.lag_km)
-        remembered, swell = wind_sea.remembered_at(*self.memory_place), levels.swell(sizes.wave_exponent)
-        self._under = under = SeaUnderTrack(levels, law, self.estimate.cautious_sea, remembered, swell)
+        memory, swell = wind_sea.memory_at(*self.memory_place), levels.swell(sizes.wave_exponent)
+        self._track_sea = track_sea = SeaUnderTrack(levels, law, self.estimate.cautious_sea, memory, swell)
         self.innovation = self._innovations(screened)
         """(FEATURES, n). That of the level is without the offset and the law's curvature."""
         self.offset = levels.segment_means(self.innovation[0]) if own_offsets else np.array(sizes.offset)
@@ -102,19 +102,19 @@ class FittedModel:
         self._factor = factor = rescaled_factor(levels.factor, self.estimate.scale, sizes.growth_scale)
         self.error = factor * np.sqrt(self._covariance.variance)
         """Of the background's speed, m/s."""
-        self.line = sensitivity(under, self.error)
-        self.effects = self._effects(self.line)
+        self.sensitivity = sensitivity_of(track_sea, self.error)
+        self.effects = self._effects(self.sensitivity)
         errors = TrackErrors(levels, self._wind, self.weight)
         self.own_errors = errors.own(sizes, self.effects)
         self.innovation_errors = errors.innovations(sizes, self.effects)
 
         # How much a track can tell depends on the sea as it most likely is, and not on the caution.
-        likeliest = self._effects(sensitivity(replace(under, sea=sizes.sea), self.error))
+        likeliest = self._effects(sensitivity_of(replace(track_sea, sea=sizes.sea), self.error))
         self._explained = errors.innovations(sizes, likeliest).explained(self._wind.amplitudes)
         left = np.maximum(np.square(self._wind.amplitudes).sum() - self._explained, _LEAST_ERROR**2)
         self.innovation[0] -= curvature(
-            under,
-            self.line,
+            track_sea,
+            self.sensitivity,
             self.innovation[0],
             self.innovation_errors,
             self._wind,
@@ -122,31 +122,33 @@ class FittedModel:
             factor * np.sqrt(left),
         )
 
-    def _effects(self, line: Sensitivity) -> Effects:
+    def _effects(self, sensitivity: Sensitivity) -> Effects:
         levels = self.levels
         return Effects(
-            wind=line.on_level(levels, self._wind) * self._factor[:, None] * self._wind.amplitudes,
-            swell=swell_effect(levels, self.estimate.sizes, self._under.law, line.variance),
+            wind=sensitivity.on_level(levels, self._wind) * self._factor[:, None] * self._wind.amplitudes,
+            swell=swell_effect(levels, self.estimate.sizes, self._track_sea.law, sensitivity.variance),
             power=np.ones(len(levels)),
             noise=levels.noise,
         )
 
     def _innovations(self, screened: Screened) -> np.ndarray:
         """The features are nearly linear in ln m, so the maps need not be modelled again for this sea."""
-        features, under, wind_sea = self.features, self._under, screened.wind_sea
+        features, track_sea, wind_sea = self.features, self._track_sea, screened.wind_sea
         assert wind_sea is not None
-        raised, remembered, modelled = (
+        wind_variance, memory, modelled = (
             field.take(features.nodes)[features.positions]
-            for field in (wind_sea.raised, wind_sea.remembered(), screened.surface)
+            for field in (wind_sea.wind_variance, wind_sea.memory(), screened.surface)
         )
-        remembered = remembered * features.at_entries(under.remembered / self.levels.remembered)
-        variance = under.sea.variance(under.law, raised, remembered, features.at_entries(under.swell))
+        memory = memory * features.at_entries(track_sea.memory / self.levels.memory)
+        variance = track_sea.sea.variance(
+            track_sea.law, wind_variance, memory, features.at_entries(track_sea.swell)
+        )
         return features.innovation - features.change(np.log(variance / (VARIANCE_UNIT * modelled)))
 
     def coverage(self) -> Coverage:
         """An error in the inertia is one in the gain of every increment, which so explains that much less."""
-        wind, used = self._wind, self._under.sea.inertia
-        forgotten = 1 - np.average(wind.remembered, weights=wind.amplitudes**2)
+        wind, used = self._wind, self._track_sea.sea.inertia
+        forgotten = 1 - np.average(wind.memory_share, weights=wind.amplitudes**2)
         error = np.hypot(self.estimate.sizes.inertia - used, self.estimate.errors.get("inertia", 0.0))
         gain_error = forgotten * error / (1 - forgotten * used)
         share = (1 - gain_error**2) * self._explained / self._covariance.variance
@@ -154,13 +156,15 @@ class FittedModel:
 
     def analysed_sea(self, by_wind: np.ndarray, by_swell: np.ndarray, speed: np.ndarray) -> AnalysedSea:
         """From what the analysis's wind and swell did to each level, and its speed there in m/s."""
-        levels, under = self.levels, self._under
+        levels, track_sea = self.levels, self._track_sea
         residual = self.innovation[0] - by_wind - by_swell
         sea_state, calibration = (self.own_errors.processes(residual) * self.own_errors.loadings).T
         noise = residual - sea_state - calibration
         variance = np.exp((levels.level - self.offset - calibration - noise) / levels.elasticity)
-        swell = under.swell_variance + by_swell * self.line.variance / levels.elasticity
-        swell = np.maximum(swell, _LEAST_SWELL * under.swell_variance) * np.exp(sea_state / levels.elasticity)
+        swell = track_sea.swell_variance + by_swell * self.sensitivity.variance / levels.elasticity
+        swell = np.maximum(swell, _LEAST_SWELL * track_sea.swell_variance) * np.exp(
+            sea_state / levels.elasticity
+        )
         instrument = np.exp(self.offset + calibration)
         return AnalysedSea(
             mean_square_slope=2 * self._law_factor * variance,
@@ -173,7 +177,7 @@ class FittedModel:
         """From what the analysis's wind did to each level."""
         sizes, effects = self.estimate.sizes, self.effects
         assumed = sizes.sea_state**2 + sizes.calibration**2 + effects.swell**2 + effects.noise
-        information = np.square(self.levels.elasticity * (self.line.local + self.line.memory))
+        information = np.square(self.levels.elasticity * (self.sensitivity.local + self.sensitivity.memory))
         departures = LevelDepartures(
             self.innovation[0],
             by_wind,

@@ -31,13 +31,13 @@ class Levels(Table):
     noise: np.ndarray  # its variance from speckle and thermal noise
     speed: np.ndarray  # the background's over the footprint, m/s
     speed_around: np.ndarray  # the same over the sea's memory
-    raised: np.ndarray  # the background's w over the footprint
-    remembered: np.ndarray  # its <w> without a lag
+    wind_variance: np.ndarray  # the background's w over the footprint
+    memory: np.ndarray  # its <w> without a lag
     upwind: np.ndarray  # the change of <w> for a lag of `UPWIND_KM`
     swing: np.ndarray  # <w> less its running mean along the track
     factor: np.ndarray  # the flow-dependent factor on the background's error
     wave_anomaly: np.ndarray  # the two results of `swell_in_waves`
-    wave_plainness: np.ndarray
+    swell_visibility: np.ndarray
     scatterometer: np.ndarray  # m/s; a row that has this speed observes it in the place of the level
 
     @classmethod
@@ -54,11 +54,13 @@ class Levels(Table):
         starts = np.diff(means.track, prepend=-1) != 0
         distance = track_distances(means.geometry.sp_pos, starts) / 1000
         along = np.cumsum(np.where(starts, 0, distance))
-        speed, raised = (features.mean(field.take(features.nodes)) for field in (speed, wind_sea.raised))
-        remembered = wind_sea.remembered_at(means.latitude, means.longitude)
+        speed, wind_variance = (
+            features.mean(field.take(features.nodes)) for field in (speed, wind_sea.wind_variance)
+        )
+        memory = wind_sea.memory_at(means.latitude, means.longitude)
         around = RunningMean(distance, 2 * MEMORY_KM)(speed)
-        anomaly, plainness = swell_in_waves(means.geometry.wave_height, around)
-        variance = modelled.variance(wind_sea.law, raised, remembered)
+        anomaly, visibility = swell_in_waves(means.geometry.wave_height, around)
+        variance = modelled.variance(wind_sea.law, wind_variance, memory)
         return cls(
             place=along - along[starts][np.cumsum(starts) - 1],
             track=means.track,
@@ -69,13 +71,13 @@ class Levels(Table):
             noise=features.noise[0],
             speed=speed,
             speed_around=around,
-            raised=raised,
-            remembered=remembered,
-            upwind=wind_sea.remembered_at(means.latitude, means.longitude, UPWIND_KM) - remembered,
-            swing=remembered - RunningMean(distance, _SWING_KM)(remembered),
+            wind_variance=wind_variance,
+            memory=memory,
+            upwind=wind_sea.memory_at(means.latitude, means.longitude, UPWIND_KM) - memory,
+            swing=memory - RunningMean(distance, _SWING_KM)(memory),
             factor=factor,
             wave_anomaly=anomaly,
-            wave_plainness=plainness,
+            swell_visibility=visibility,
             scatterometer=np.full(len(means), np.nan),
         )
 

@@ -20,7 +20,7 @@ from .response import response, speed_for
 from .sizes import Sizes
 from .track_errors import Effects, TrackErrors, WindProcesses, swell_effect
 
-_WEATHER = 3.0  # standard deviations of the error; detail that stands out by more counts as that large
+_LARGEST_DETAIL = 3.0  # standard deviations of the error; detail that stands out by more counts as that large
 # The costly part of the likelihood does not depend on these, and is kept while they alone change.
 _OF_POWER_ALONE = dict.fromkeys(
     ("offset", "sea_state", "sea_state_length_km", "calibration", "calibration_drift"), 0.0
@@ -38,10 +38,10 @@ class Likelihood:
     def __init__(self, levels: Levels, law: SlopeLaw, wind: WindProcesses, own_offsets: bool = False) -> None:
         self.levels, self._law, self._wind, self._own_offsets = levels, law, wind, own_offsets
         self._errors, self._direct = TrackErrors(levels, wind), np.isfinite(levels.scatterometer)
-        self._detail = levels.speed - speed_for(law, levels.remembered)
+        self._detail = levels.speed - speed_for(law, levels.memory)
         relative = np.square(self._detail / levels.factor) / wind.detail_variance
-        self._detail_variance = float(np.minimum(relative, _WEATHER**2).mean())
-        self._of_wind_and_sea = lru_cache(len(Sizes._fields))(self._work_out)
+        self._detail_variance = float(np.minimum(relative, _LARGEST_DETAIL**2).mean())
+        self._of_wind_and_sea = lru_cache(len(Sizes._fields))(self._wind_and_sea)
 
     def scale(self, sizes: Sizes) -> float:
         """The factor on the background's whole error: on the detail that it lacks, and that it invents."""
@@ -52,29 +52,29 @@ class Likelihood:
         offset = np.where(self._direct, 0, sizes.offset)
         return Expected(residual - offset, self._errors.innovations(sizes, effects))
 
-    def _work_out(self, sizes: Sizes) -> tuple[np.ndarray, Effects]:
+    def _wind_and_sea(self, sizes: Sizes) -> tuple[np.ndarray, Effects]:
         levels, law, inertia = self.levels, self._law, sizes.inertia
         scale = self.scale(sizes)
         factor = rescaled_factor(levels.factor, scale, sizes.growth_scale)
         missing = sizes.missing_scale / scale
         errors = np.stack([missing * factor, sizes.broad_scale * factor], axis=1) * self._wind.amplitudes
         # The short process is known mostly by scales of which the memory holds nothing.
-        felt = errors * (1 - inertia * (1 - self._wind.remembered_change * [0, 1]))
-        spread, false = np.sqrt(np.einsum("np,np->n", felt, felt)), sizes.false_detail
-        raised = levels.remembered + inertia * sizes.lag_km / UPWIND_KM * levels.upwind
-        raised = raised - sizes.false_swings * levels.swing
-        raised = raised + (1 - inertia) * (1 - false) * (levels.raised - levels.remembered)
+        damped_errors = errors * (1 - inertia * (1 - self._wind.memory_share_of_change * [0, 1]))
+        spread, false = np.sqrt(np.einsum("np,np->n", damped_errors, damped_errors)), sizes.false_detail
+        wind_variance = levels.memory + inertia * sizes.lag_km / UPWIND_KM * levels.upwind
+        wind_variance = wind_variance - sizes.false_swings * levels.swing
+        wind_variance = wind_variance + (1 - inertia) * (1 - false) * (levels.wind_variance - levels.memory)
         swell = sizes.swell * moderate_variance(law) * levels.swell(sizes.wave_exponent)
-        line = response(law, speed_for(law, raised), spread, 1 - sizes.swell, swell, across=spread)
+        fit = response(law, speed_for(law, wind_variance), spread, 1 - sizes.swell, swell, across=spread)
 
-        residual = levels.level - levels.elasticity * line.mean
+        residual = levels.level - levels.elasticity * fit.mean
         if self._own_offsets:
             residual = residual - levels.segment_means(residual)
         effects = Effects(
-            wind=(levels.elasticity * line.slope)[:, None] * felt,
-            swell=swell_effect(levels, sizes, law, np.exp(line.mean)),
+            wind=(levels.elasticity * fit.slope)[:, None] * damped_errors,
+            swell=swell_effect(levels, sizes, law, np.exp(fit.mean)),
             power=np.where(self._direct, 0.0, 1.0),
-            noise=levels.noise + line.residual,
+            noise=levels.noise + fit.residual,
         )
         if (direct := self._direct).any():
             residual[direct] = (levels.scatterometer - levels.speed + false * self._detail)[direct]

@@ -38,6 +38,6 @@ def response(
     return Response(mean, np.maximum(rise / spread, _LEAST_SLOPE), residual)
 
 
-def speed_for(law: SlopeLaw, raised: np.ndarray) -> np.ndarray:
+def speed_for(law: SlopeLaw, wind_variance: np.ndarray) -> np.ndarray:
     """The speed in m/s at which the law gives these slope variances, or the nearest that it can."""
-    return np.interp(raised, np.maximum.accumulate(law.variance(_SPEEDS)[0]), _SPEEDS)
+    return np.interp(wind_variance, np.maximum.accumulate(law.variance(_SPEEDS)[0]), _SPEEDS)

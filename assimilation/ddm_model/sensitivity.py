@@ -1,4 +1,4 @@
-"""The straight line that stands for the level's response to the wind, and what the law's curvature adds.
+"""The level's linear response to the wind, or its sensitivity, and what the law's curvature adds.
 
 Power is less sensitive to a stronger wind. A sensitivity that followed the analysis, or the background's
 detail, would go with the very errors that it is to find, and a minimiser could then trade a whole track's
@@ -21,7 +21,7 @@ from .track_errors import WIND, WindProcesses
 _SMOOTHING_KM = 200.0  # half the width of the running means
 _STEEP = 16.0  # the squared growth of the errors at a gradient of 20 m/s in 100 km
 _MEMORY_SPREAD = 1.0  # m/s, of the winds within the sea's memory
-_LEAST_MEMORY = 0.3  # of its first guess; a straight line could take it below zero
+_LEAST_MEMORY = 0.3  # of its first guess; a linear change could take it below zero
 _SWEEPS = 5
 _DAMPING = 1.2
 
@@ -33,24 +33,24 @@ class SeaUnderTrack:
     levels: Levels
     law: SlopeLaw
     sea: Sea
-    remembered: np.ndarray  # <w>, with the lag
+    memory: np.ndarray  # <w>, with the lag
     swell: np.ndarray  # the first guess of S
 
     @property
     def variance(self) -> np.ndarray:
-        return self.sea.variance(self.law, self.levels.raised, self.remembered, self.swell)
+        return self.sea.variance(self.law, self.levels.wind_variance, self.memory, self.swell)
 
     @property
     def swell_variance(self) -> np.ndarray:
         return self.sea.swell * moderate_variance(self.law) * self.swell
 
     def response(
-        self, change: np.ndarray | float, memory: np.ndarray | float, spread: np.ndarray
+        self, change: np.ndarray | float, memory_change: np.ndarray | float, spread: np.ndarray
     ) -> Response:
         """About the background's speed and <w> with these changes. Speeds are in m/s."""
         local, lasting = self.sea.shares
-        remembered = np.maximum(self.remembered + memory, _LEAST_MEMORY * self.remembered)
-        rest = lasting * remembered + self.swell_variance
+        memory = np.maximum(self.memory + memory_change, _LEAST_MEMORY * self.memory)
+        rest = lasting * memory + self.swell_variance
         return response(self.law, self.levels.speed + change, spread, local, rest)
 
 
@@ -65,46 +65,46 @@ class Sensitivity:
 
     def on_level(self, levels: Levels, wind: WindProcesses) -> np.ndarray:
         """Per m/s of each of the wind's processes, (n, 2)."""
-        return levels.elasticity[:, None] * (self.local[:, None] + self.memory[:, None] * wind.remembered)
+        return levels.elasticity[:, None] * (self.local[:, None] + self.memory[:, None] * wind.memory_share)
 
 
-def sensitivity(under: SeaUnderTrack, error: np.ndarray) -> Sensitivity:
+def sensitivity_of(track_sea: SeaUnderTrack, error: np.ndarray) -> Sensitivity:
     """For a background with this error in m/s. A steep front is real, and is not smoothed."""
-    levels, line = under.levels, under.response(0.0, 0.0, error)
+    levels, fit = track_sea.levels, track_sea.response(0.0, 0.0, error)
     running = RunningMean(levels.distance, _SMOOTHING_KM)
     growth = np.square(levels.factor**2 - 1)
     steep = growth / (growth + _STEEP**2)
     slope, variance = (
-        np.exp(steep * each + (1 - steep) * running(each)) for each in (np.log(line.slope), line.mean)
+        np.exp(steep * each + (1 - steep) * running(each)) for each in (np.log(fit.slope), fit.mean)
     )
-    around = response(under.law, levels.speed_around, _MEMORY_SPREAD)
+    around = response(track_sea.law, levels.speed_around, _MEMORY_SPREAD)
     rate = around.slope * np.exp(around.mean)
-    return Sensitivity(slope, under.sea.shares[1] * rate / variance, rate, variance)
+    return Sensitivity(slope, track_sea.sea.shares[1] * rate / variance, rate, variance)
 
 
 def curvature(
-    under: SeaUnderTrack,
-    line: Sensitivity,
+    track_sea: SeaUnderTrack,
+    sensitivity: Sensitivity,
     innovation: np.ndarray,
     covariance: MarkovCovariance,
     wind: WindProcesses,
     factor: np.ndarray,
     spread: np.ndarray,
 ) -> np.ndarray:
-    """The level's true response less the line's, to the change of wind that each track asks for alone.
+    """The level's true response less the linear one, to the change of wind that each track asks for alone.
 
     `covariance` is that of the innovations, `factor` is on the wind's processes, and `spread` is the error
     in m/s that the track leaves.
     """
-    elasticity, before = under.levels.elasticity, np.log(under.variance)
-    change, around, bend = np.zeros((3, len(innovation)))
+    elasticity, before = track_sea.levels.elasticity, np.log(track_sea.variance)
+    change, around, correction = np.zeros((3, len(innovation)))
     for _ in range(_SWEEPS):
-        wanted = covariance.processes(innovation - bend)[:, WIND] * wind.amplitudes * factor[:, None]
-        # Where the law is steeper than the line, a whole step would overshoot.
-        steepest = under.response(np.minimum(change, wanted.sum(axis=1)), 0.0, spread).slope
-        share = 1 / np.maximum(steepest / line.local, _DAMPING)
+        wanted = covariance.processes(innovation - correction)[:, WIND] * wind.amplitudes * factor[:, None]
+        # Where the law is steeper than the sensitivity, a whole step would overshoot.
+        steepest = track_sea.response(np.minimum(change, wanted.sum(axis=1)), 0.0, spread).slope
+        share = 1 / np.maximum(steepest / sensitivity.local, _DAMPING)
         change = change + share * (wanted.sum(axis=1) - change)
-        around = around + share * (wanted @ wind.remembered - around)
-        after = under.response(change, line.memory_rate * around, spread).mean
-        bend = elasticity * (after - before - line.local * change - line.memory * around)
-    return bend
+        around = around + share * (wanted @ wind.memory_share - around)
+        after = track_sea.response(change, sensitivity.memory_rate * around, spread).mean
+        correction = elasticity * (after - before - sensitivity.local * change - sensitivity.memory * around)
+    return correction

@@ -31,7 +31,7 @@ _LENGTHS_KM = np.geomspace(20, 1500, 16)
 _MATERN_OVER_GAUSSIAN = 1.1  # the ratio of their lengths at which the two correlations are most alike
 # At a front or in a storm the sea is further from settling, so its state grows as this power of the
 # flow-dependent factor. It stops growing where it would hide a misplaced cyclone.
-_UNSETTLING, _MOST_UNSETTLED = 0.25, 1.4
+_SEA_STATE_EXPONENT, _MOST_SEA_STATE_GROWTH = 0.25, 1.4
 STEP_ERROR = 0.35  # 1.5 dB. Either side of a step may be the right one, so neither is trusted.
 _UNRESOLVED = 0.1  # the share of the wind's effect that lies in scales finer than a superobservation
 
@@ -41,8 +41,8 @@ class WindProcesses(NamedTuple):
 
     lengths_km: np.ndarray
     amplitudes: np.ndarray  # m/s
-    remembered: np.ndarray  # the regression on each of its own mean over the sea's memory
-    remembered_change: np.ndarray  # the same for its change over `SPACING_KM`
+    memory_share: np.ndarray  # the regression on each of its own mean over the sea's memory
+    memory_share_of_change: np.ndarray  # the same for its change over `SPACING_KM`
     detail_variance: float  # (m/s)^2, of the error less that mean
 
 
@@ -84,7 +84,7 @@ class Effects(NamedTuple):
 
 def swell_effect(levels: Levels, sizes: Sizes, law: SlopeLaw, variance: np.ndarray) -> np.ndarray:
     """On the level of a sea with that slope variance. Wave heights leave less of the swell unknown."""
-    unknown = SWELL_VARIATION * np.sqrt(1 - SWELL_IN_WAVES * levels.wave_plainness)
+    unknown = SWELL_VARIATION * np.sqrt(1 - SWELL_IN_WAVES * levels.swell_visibility)
     usual = sizes.swell * moderate_variance(law) * levels.swell(sizes.wave_exponent)
     return levels.elasticity * unknown * usual / variance
 
@@ -94,7 +94,7 @@ class TrackErrors:
 
     def __init__(self, levels: Levels, wind: WindProcesses, weight: float = 1.0) -> None:
         self._levels, self._wind, self._weight = levels, wind, weight
-        self._unsettled = np.minimum(levels.factor**_UNSETTLING, _MOST_UNSETTLED)
+        self._sea_state_growth = np.minimum(levels.factor**_SEA_STATE_EXPONENT, _MOST_SEA_STATE_GROWTH)
         self._along: Callable[[float], np.ndarray] = cache(lambda km: transitions(levels.distance, km))
         self._in_segment = cache(lambda km: transitions(levels.distance_in_segment, km))
 
@@ -117,7 +117,7 @@ class TrackErrors:
             self._levels.stepped, np.hypot(sizes.calibration, STEP_ERROR), sizes.calibration
         )
         loadings = np.stack(
-            [sizes.sea_state * self._unsettled * effects.power, calibration * effects.power], axis=1
+            [sizes.sea_state * self._sea_state_growth * effects.power, calibration * effects.power], axis=1
         )
         noise = effects.noise + _UNRESOLVED**2 * np.einsum("np,np->n", effects.wind, effects.wind)
         return steps, loadings / np.sqrt(self._weight), noise / self._weight

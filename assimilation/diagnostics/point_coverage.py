@@ -11,8 +11,8 @@ from ..places import box_means, boxes, nearest, positions_km
 
 _NEIGHBOURS = 16  # Those further off are hidden behind these.
 _SAME_PLACE = 0.85  # Observations whose background errors correlate by more are averaged first.
-_UNRELATED = 0.1  # Those that correlate by less are left out, by giving them the noise `_DEAF`.
-_DEAF = 1e12
+_UNRELATED = 0.1  # Those that correlate by less are left out, by giving them the noise `_IGNORED_NOISE`.
+_IGNORED_NOISE = 1e12
 _TO_NODE = 0.45  # cells from a point to the nearest node, roughly
 _LEAST_NOISE = 1e-3  # of the background's variance; a tabulated correlation is not exactly positive definite
 
@@ -34,7 +34,7 @@ def point_coverage(
     east *= KM_PER_DEGREE * covariance.east_scale(latitude)[:, None]
     north = KM_PER_DEGREE * (latitude[near] - latitude[:, None])
     noise = np.maximum(1 / (covariance.variance * np.bincount(box, precision)), _LEAST_NOISE)
-    noise = np.where(apart <= covariance.distance_at(_UNRELATED), noise[near], _DEAF)
+    noise = np.where(apart <= covariance.distance_at(_UNRELATED), noise[near], _IGNORED_NOISE)
     distance = np.arange(0, covariance.distance_km[-1] + 2, 0.5)
     explained, factor = np.empty(len(near)), np.empty(2 * near.shape[1:])
     _explain(east, north, noise, covariance(distance) / covariance.variance, distance[1], factor, explained)

@@ -1,8 +1,8 @@
 """The error of the analysed wind speed, from what each group of observations explains at its own places.
 
-One observation explains a share that falls off as the square of B's correlation. So a group's share is a sum
-of such bells, one on each of its places, with heights that give back the shares at the places. Groups have
-independent errors, so their information e / (1 - e) adds up.
+One observation explains a share q that falls off as the square of B's correlation. So a group's share is a
+sum of such bells, one on each of its places, with heights that give back the shares at the places. Groups
+have independent errors, so their information q / (1 - q) adds up.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A background with its cyclones changed: the first guess that the usual increment is added to."""
+"""A background with its cyclones changed: the first guess that the local increment is added to."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -67,22 +67,24 @@ class Storms:
             total.flat[vortex.nodes] += _variance(vortex, fit, vortex.places)
         return total
 
-    def lessened(self, errors: FlowDependentErrors) -> FlowDependentErrors:
+    def with_smaller_errors(self, errors: FlowDependentErrors) -> FlowDependentErrors:
         """In a cyclone, most of the error that grows with the gradient is in its five numbers."""
 
-        def left(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        def share_at(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
             share = np.ones((len(latitude), len(longitude)), np.float32)
             for vortex, fit in self.storms:
                 rows = np.abs(latitude - vortex.cyclone.latitude) * KM_PER_DEGREE < REACH_KM
                 km = np.abs(vortex.cyclone.places(latitude[rows, None], longitude))
-                share[rows] *= 1 - (1 - fit.left) * fading(km)
+                share[rows] *= 1 - (1 - fit.gradient_share) * fading(km)
             return share
 
-        return errors.with_share(left) if self else errors
+        return errors.with_share(share_at) if self else errors
 
     def rescreened(self, method: Method, screened: Screened, first_guess: np.ndarray) -> Screened:
         """The same superobservations, modelled from the first guess."""
-        errors = self.lessened(method.errors_of(first_guess) if self.observed else screened.background_errors)
+        errors = self.with_smaller_errors(
+            method.errors_of(first_guess) if self.observed else screened.background_errors
+        )
         if not ((means := screened.superobservations) and self.observed):
             return replace(screened, background_errors=errors)
         speed, modelled = wind_speed(first_guess), means.modelled.copy()

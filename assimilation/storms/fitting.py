@@ -14,7 +14,7 @@ from ..ddm_model.estimation import Estimate
 from ..ddm_model.sizes import SPREADS as SIZE_SPREADS
 from ..ddm_model.sizes import Sizes
 from ..method import Method
-from .misfit_errors import LEFT_IF_RIGHT, LEFT_IF_WRONG, MisfitErrors
+from .misfit_errors import GRADIENT_SHARE_IF_RIGHT, GRADIENT_SHARE_IF_WRONG, MisfitErrors
 from .sampling import Gaussian, posterior
 from .sightings import Sighting
 from .vortex import LIMITS, SPREADS
@@ -43,10 +43,13 @@ class Fit:
         return np.clip((1 - self.chance_right) * self.if_wrong.mean, -LIMITS, LIMITS)
 
     @property
-    def left(self) -> float:
-        """See `LEFT_IF_WRONG`."""
+    def gradient_share(self) -> float:
+        """See `GRADIENT_SHARE_IF_WRONG`."""
         return float(
-            np.sqrt(self.chance_right * LEFT_IF_RIGHT**2 + (1 - self.chance_right) * LEFT_IF_WRONG**2)
+            np.sqrt(
+                self.chance_right * GRADIENT_SHARE_IF_RIGHT**2
+                + (1 - self.chance_right) * GRADIENT_SHARE_IF_WRONG**2
+            )
         )
 
     def possible(self, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +116,7 @@ class _Cyclone:
         sizes, (others, uncertainty) = sea.known()[0], sea.known(without=self)
         back = sea.values(others) - sea.values(sizes)
 
-        errors = self._errors(_NO_CHANGE, sizes, LEFT_IF_RIGHT)
+        errors = self._errors(_NO_CHANGE, sizes, GRADIENT_SHARE_IF_RIGHT)
         misfit, by_change, by_sea = self._linearised(_NO_CHANGE, sizes)
         errors += _RIGHT_SPREAD**2 * by_change @ by_change.T
         whiten, volume = _whitening(errors + by_sea @ uncertainty @ by_sea.T)
@@ -121,7 +124,7 @@ class _Cyclone:
         from_right = _evidence(errors, by_sea, misfit)
 
         about = np.clip(last.if_wrong.mean, -LIMITS, LIMITS)
-        errors = self._errors(about, sizes, LEFT_IF_WRONG)
+        errors = self._errors(about, sizes, GRADIENT_SHARE_IF_WRONG)
         by_sea = by_sea if self._by_sea is None else self._by_sea
         whiten, volume = _whitening(errors + by_sea @ uncertainty @ by_sea.T)
         whiten, offset = whiten.astype(np.float32), (by_sea @ back)[:, None]

@@ -28,7 +28,7 @@ _SAME_KM, _FASTEST_KM_AN_HOUR = 80.0, 70.0
 
 
 def cyclones_of(method: Method, background: np.ndarray) -> list[Cyclone]:
-    """The presets `joint` and `paper` leave them to the usual increment."""
+    """The presets `joint` and `paper` leave them to the local increment."""
     return find_cyclones(method.grid, background) if method.settings.ddm.along_track else []
 
 

@@ -23,15 +23,15 @@ _NAMES = ("peak_wind", "radius_of_maximum_wind_km", "radius_of_gales_km")
 
 
 def describe_storms(
-    storms: Storms, background: np.ndarray, increment: np.ndarray, left: np.ndarray
+    storms: Storms, background: np.ndarray, increment: np.ndarray, local_error: np.ndarray
 ) -> list[dict[str, Any]]:
-    """As JSON can hold them. `left` (rows, columns) is the speed's error in m/s beside the five numbers'."""
+    """As JSON can hold them. `local_error` (rows, columns) is the speed's other error, in m/s."""
     analysis = background + increment
-    return [_describe(storms, storm, background, analysis, left) for storm in storms.storms]
+    return [_describe(storms, storm, background, analysis, local_error) for storm in storms.storms]
 
 
 def _describe(
-    storms: Storms, storm: Storm, background: np.ndarray, analysis: np.ndarray, left: np.ndarray
+    storms: Storms, storm: Storm, background: np.ndarray, analysis: np.ndarray, local_error: np.ndarray
 ) -> dict[str, Any]:
     (vortex, fit), grid = storm, storms.grid
     before = vortex.cyclone
@@ -45,7 +45,7 @@ def _describe(
     ):
         places = cyclone.degrees(_RAYS)
         speed = np.nan_to_num(np.hypot(*grid.interpolate(wind, *places)))
-        error = np.nan_to_num(grid.interpolate(left, *places)).mean(axis=1)
+        error = np.nan_to_num(grid.interpolate(local_error, *places)).mean(axis=1)
         numbers = dict(zip(_NAMES, _numbers(speed), strict=True))
         errors = dict(zip(("centre_km", *_NAMES), _errors(vortex, known, error), strict=True))
         found[name] = {
@@ -84,13 +84,13 @@ def _numbers(speed: np.ndarray) -> np.ndarray:
     return np.array([core.max(), radius, reach.sum() / max(np.count_nonzero(reach), 1)])
 
 
-def _errors(vortex: Vortex, fit: Fit, left: np.ndarray) -> np.ndarray:
-    """The RMS errors of the centre and of _NAMES. `left` is the other error of the speed on each ring."""
+def _errors(vortex: Vortex, fit: Fit, local_error: np.ndarray) -> np.ndarray:
+    """The RMS errors of the centre and of _NAMES. `local_error` is the speed's other error on each ring."""
     changes, weights = fit.possible(_DRAWS)
 
     def numbers(change: np.ndarray, more: float) -> np.ndarray:
         speed = vortex.speeds(change[None], (_RAYS + complex(*change[:2])).ravel()).reshape(_RAYS.shape)
-        return np.append(change[:2], _numbers(speed + more * left[:, None]))
+        return np.append(change[:2], _numbers(speed + more * local_error[:, None]))
 
     likeliest = numbers(fit.change, 0.0)
     squares = weights @ np.square([numbers(change, 0.0) - likeliest for change in changes])

@@ -16,12 +16,12 @@ from ..ddm_model.track_errors import STEP_ERROR, wind_processes
 from .sightings import Effects, Rows, Sighting
 from .vortex import fading
 
-LEFT_IF_WRONG, LEFT_IF_RIGHT = 0.45, 0.08
+GRADIENT_SHARE_IF_WRONG, GRADIENT_SHARE_IF_RIGHT = 0.45, 0.08
 """The share of the error that grows with the gradient which is left in a cyclone: once it has been changed as
 a whole, and if it needed no change."""
 
 _SHAPE_KM, _SHAPE_HOURS = 70.0, 12.0  # over which what is left stays alike, moving with the storm
-_FELT = 0.35  # of that, by a DDM; most of it lies in the eyewall, on scales below the footprint
+_SEEN_SHARE = 0.35  # of that, by a DDM; most of it lies in the eyewall, on scales below the footprint
 _MEMORY_ERROR, _MEMORY_KM = 0.2, 100.0  # of what the sea's memory does to a level
 _LAW_ERROR = 0.05  # of what strong winds do to a level, or of a retrieved wind
 _UNRESOLVED = 0.3  # of the wind's error, that neighbours do not share
@@ -53,15 +53,23 @@ class MisfitErrors:
         self._memory = correlation(in_storm, _MEMORY_KM)
         self._swell = np.exp(-0.5 * np.square(self._km / SWELL_KM))
 
-    def __call__(self, change: np.ndarray, sizes: Sizes, left: float) -> np.ndarray:
-        """About one change, with the share `left` of the errors that grow with the gradient."""
+    def __call__(self, change: np.ndarray, sizes: Sizes, gradient_share: float) -> np.ndarray:
+        """About one change, with the share `gradient_share` of the errors that grow with the gradient."""
         rows, parts = self.rows, [each.effects(change, sizes) for each in self._sightings]
         wind, power, swell, memory, storm = Effects(*map(np.concatenate, zip(*parts, strict=True)))
         steepness = np.concatenate(
             [each.vortex.steepness(change, each.rows.place) for each in self._sightings]
         )
         inside = fading(np.abs(rows.place))
-        in_storm = wind * self._error * left * self._growth * steepness * inside * (1 - (1 - _FELT) * power)
+        in_storm = (
+            wind
+            * self._error
+            * gradient_share
+            * self._growth
+            * steepness
+            * inside
+            * (1 - (1 - _SEEN_SHARE) * power)
+        )
         around = wind * self._error * np.sqrt(1 + (1 - inside) * np.maximum(rows.factor**2 - 1, 0))
         calibration = np.hypot(sizes.calibration, STEP_ERROR * rows.stepped) * power
         drift = np.exp(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.tables import Table
-from ...physics.sea import STILL, SWELL_VARIATION, Sea, moderate_variance, raised_by
+from ...physics.sea import STILL, SWELL_VARIATION, Sea, moderate_variance, wind_variance_of
 from ...physics.slope_law import VARIANCE_UNIT
 from ..ddm_model.bells import memory_weights
 from ..ddm_model.fitted import Reduced
@@ -131,15 +131,18 @@ class LevelSighting:
 
     def _modelled(self, speed: np.ndarray, sizes: Sizes, swell_factor: float = 1.0) -> np.ndarray:
         """The levels (rows, fields) over those of the screening, for speeds (places, fields) in m/s."""
-        raised, (local, lasting) = raised_by(self._law, speed), Sea(sizes.swell, sizes.inertia).shares
+        wind_variance, (local, lasting) = (
+            wind_variance_of(self._law, speed),
+            Sea(sizes.swell, sizes.inertia).shares,
+        )
         swell = (
             swell_factor
             * sizes.swell
             * moderate_variance(self._law)
             * self._levels.swell(sizes.wave_exponent)
         )
-        variance = (lasting * (self._memory @ raised) + swell[:, None].astype(np.float32))[self._owner]
-        variance += np.float32(local) * raised[self._near]
+        variance = (lasting * (self._memory @ wind_variance) + swell[:, None].astype(np.float32))[self._owner]
+        variance += np.float32(local) * wind_variance[self._near]
         return -self._levels.elasticity[:, None] * np.log(
             self._footprints @ np.reciprocal(variance, variance)
         )

@@ -1,10 +1,10 @@
 """Superobservations as a term of the cost.
 
-    J = (H d + G s - y)' R^-1 (H d + G s - y) / 2
+    J = (H dx + H_xi xi - d)' R^-1 (H dx + H_xi xi - d) / 2
 
-d is the increment along the background's wind, and s holds the swell field's numbers, whose prior is white.
-y are the innovations of each map's level and shape. `ddm_model` has the pieces that H, G, R and y are made
-of. The term is quadratic, and is the same whatever else is assimilated.
+dx is the increment, of which H sees the part along the background's wind. xi holds the swell field's numbers,
+whose prior is white. d are the innovations of each map's level and shape. `ddm_model` has the pieces that H,
+H_xi, R and d are made of. The term is quadratic, and is the same whatever else is assimilated.
 """
 
 from collections.abc import Callable
@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from ...physics.sea import STILL
-from ..ddm_model.bells import memory_weights, swell_field
 from ..ddm_model.features import FEATURES
 from ..ddm_model.fitted import FittedModel
+from ..ddm_model.gaussian_weights import memory_weights, swell_field
 from ..ddm_model.markov import MarkovCovariance, transitions
 from ..ddm_model.shape_errors import SHAPE_LENGTH_KM
 from ..interfaces import Quadratic
@@ -38,22 +38,22 @@ class SuperobservationTerm:
     def __init__(self, model: FittedModel, background: np.ndarray) -> None:
         """`background` is the wind (2, rows, columns) in m/s."""
         self.model, self.count = model, len(model.levels)
-        features, line, weight = model.features, model.line, model.weight
+        features, sensitivity, weight = model.features, model.sensitivity, model.weight
         self._swell = (
             swell_field(*model.place).multiply(model.effects.swell[:, None] / np.sqrt(weight)).tocsr()
         )
         self.parameter_variance = np.ones(self._swell.shape[1])
 
         far, shares = memory_weights(model.grid, background[0], *model.memory_place)
-        shares = shares * (features.elasticity * line.memory).astype(np.float32)[:, None]
-        felt = shares != 0
-        self.nodes, columns = distinct_nodes(np.concatenate([features.nodes, far[felt]]))
+        shares = shares * (features.elasticity * sensitivity.memory).astype(np.float32)[:, None]
+        kept = shares != 0
+        self.nodes, columns = distinct_nodes(np.concatenate([features.nodes, far[kept]]))
         near, shape = columns[features.positions], (self.count, len(self.nodes))
-        local = features.derivatives * features.at_entries(line.local.astype(np.float32))
+        local = features.derivatives * features.at_entries(sensitivity.local.astype(np.float32))
         rows = [sparse.csr_array((each, near, features.offsets), shape) for each in local]
         self._local = sparse.vstack(rows, format="csr")
-        starts = np.append(0, np.cumsum(felt.sum(axis=1)))
-        self._memory = sparse.csr_array((shares[felt], columns[len(features.nodes) :], starts), shape)
+        starts = np.append(0, np.cumsum(kept.sum(axis=1)))
+        self._memory = sparse.csr_array((shares[kept], columns[len(features.nodes) :], starts), shape)
         self._transposes = self._local.T, self._memory.T, self._swell.T
 
         self._background = background.reshape(2, -1).take(self.nodes, axis=1)
@@ -91,10 +91,10 @@ class SuperobservationTerm:
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
         misfit = self.tangent(wind - self._background, parameters) - self.innovation
-        pull = self.error_solve(misfit)
-        gradient, parameter_gradient = self.adjoint(pull)
+        weighted_misfit = self.error_solve(misfit)
+        gradient, parameter_gradient = self.adjoint(weighted_misfit)
         return Quadratic(
-            float(misfit @ pull) / 2,
+            float(misfit @ weighted_misfit) / 2,
             gradient,
             lambda *step: self.adjoint(self.error_solve(self.tangent(*step))),
             parameter_gradient,

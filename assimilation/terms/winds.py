@@ -25,7 +25,7 @@ from ..solver import minimise
 from .first_guess import gross_errors
 
 AMBIGUITY_POWER = 4
-_PLIANT = 1.25  # the flow-dependent factor above which ambiguities are removed beforehand
+_PRESELECT_ABOVE = 1.25  # the flow-dependent factor above which ambiguities are removed beforehand
 _CALM = 1e-3  # m/s; rounds off the tip of the speed's cone, where it has no gradient
 _NO_PARAMETERS = np.zeros(0)
 
@@ -134,16 +134,16 @@ class _PointTerm:
     def _at_points(self, wind: np.ndarray) -> np.ndarray:
         return np.stack([self._to_points @ component for component in wind])
 
-    def _at_nodes(self, pull: np.ndarray) -> np.ndarray:
-        return np.stack([self._to_nodes @ component for component in pull])
+    def _at_nodes(self, weighted_misfit: np.ndarray) -> np.ndarray:
+        return np.stack([self._to_nodes @ component for component in weighted_misfit])
 
-    def _springs(self, cost: float, pull: np.ndarray, stiffness: np.ndarray) -> Quadratic:
+    def _quadratic(self, cost: float, weighted_misfit: np.ndarray, curvature: np.ndarray) -> Quadratic:
         """From the gradient (2, points), and a curvature (points) that is the same in every direction."""
         return Quadratic(
             self._weight * cost,
-            self._at_nodes(self._weight * pull),
+            self._at_nodes(self._weight * weighted_misfit),
             lambda step, _: (
-                self._at_nodes(self._weight * stiffness * self._at_points(step)),
+                self._at_nodes(self._weight * curvature * self._at_points(step)),
                 _NO_PARAMETERS,
             ),
         )
@@ -179,15 +179,15 @@ class WindSpeedTerm(_PointTerm):
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
         speed = np.sqrt(np.square(wind, dtype=np.float64).sum(axis=0) + _CALM**2)
         direction = wind / speed
-        stiffness = self._weight * self._precision
+        precision = self._weight * self._precision
         misfit = self._to_points @ speed - self._kept.values
 
         def curvature(step: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             change = self._to_points @ (direction * step).sum(axis=0)
-            return direction * (self._to_nodes @ (stiffness * change)), _NO_PARAMETERS
+            return direction * (self._to_nodes @ (precision * change)), _NO_PARAMETERS
 
-        gradient = direction * (self._to_nodes @ (stiffness * misfit))
-        return Quadratic(0.5 * float(stiffness @ misfit**2), gradient, curvature)
+        gradient = direction * (self._to_nodes @ (precision * misfit))
+        return Quadratic(0.5 * float(precision @ misfit**2), gradient, curvature)
 
 
 class WindVectorTerm(_PointTerm):
@@ -220,8 +220,10 @@ class WindVectorTerm(_PointTerm):
 
     def linearise(self, wind: np.ndarray, parameters: np.ndarray) -> Quadratic:
         misfit = -self._innovation(wind)
-        pull = self._precision * misfit
-        return self._springs(0.5 * float((pull * misfit).sum()), pull, self._precision)
+        weighted_misfit = self._precision * misfit
+        return self._quadratic(
+            0.5 * float((weighted_misfit * misfit).sum()), weighted_misfit, self._precision
+        )
 
 
 class AmbiguousWindTerm(_PointTerm):
@@ -270,7 +272,7 @@ class AmbiguousWindTerm(_PointTerm):
         """
         term = super().checked(background, errors, covariance)
         factor = errors.factor_at(term._kept.latitude, term._kept.longitude) / errors.scale
-        open_cells = (factor > _PLIANT) & (np.isfinite(term._penalty).sum(axis=1) > 1)
+        open_cells = (factor > _PRESELECT_ABOVE) & (np.isfinite(term._penalty).sum(axis=1) > 1)
         if not open_cells.any():
             return term
         stiff = background.reshape(2, -1)[:, term.nodes] + minimise(background, errors.base, [term]).increment
@@ -298,9 +300,9 @@ class AmbiguousWindTerm(_PointTerm):
         blended = least * ((least / costs) ** AMBIGUITY_POWER).sum(axis=1, keepdims=True) ** (
             -1 / AMBIGUITY_POWER
         )
-        stiffness = self._precision[:, None] * (blended / costs) ** (AMBIGUITY_POWER + 1)
+        curvature = self._precision[:, None] * (blended / costs) ** (AMBIGUITY_POWER + 1)
         # J is concave in the J_i, so this quadratic lies above it and a full step never raises the cost.
-        return self._springs(float(blended.sum()), (stiffness * misfit).sum(axis=2), stiffness.sum(axis=1))
+        return self._quadratic(float(blended.sum()), (curvature * misfit).sum(axis=2), curvature.sum(axis=1))
 
 
 def first_guess_checked(

@@ -35,15 +35,15 @@ def test_swell_roughens_a_calm_and_leaves_a_moderate_wind_alone():
 
 def test_the_memory_is_a_gaussian_mean():
     plain = gaussian_filter(raised(GUSTS), MEMORY_KM / (GRID.step * KM_PER_DEGREE))
-    np.testing.assert_allclose(under(GUSTS).remembered()[INSIDE], plain[INSIDE], rtol=0.004)
+    np.testing.assert_allclose(under(GUSTS).memory()[INSIDE], plain[INSIDE], rtol=0.004)
     half = under(GUSTS).variance(Sea(inertia=0.5))
     np.testing.assert_allclose(half[INSIDE], (plain + raised(GUSTS))[INSIDE] / 2, rtol=0.004)
 
 
 def test_a_lag_takes_the_memory_from_upwind():
     sea = under(GUSTS)
-    lagged = sea.remembered(6 * GRID.step * KM_PER_DEGREE)
-    np.testing.assert_allclose(lagged[60:68, 30:-30], sea.remembered()[60:68, 36:-24], rtol=0.002)
+    lagged = sea.memory(6 * GRID.step * KM_PER_DEGREE)
+    np.testing.assert_allclose(lagged[60:68, 30:-30], sea.memory()[60:68, 36:-24], rtol=0.002)
 
 
 def test_a_missing_wind_spoils_only_its_own_node():

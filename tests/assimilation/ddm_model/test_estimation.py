@@ -31,7 +31,7 @@ def drawn(tracks=120, swell=0.0, inertia=0.0, scale=1.0, sea_state=0.05, calibra
         x = np.sqrt(3) * np.abs(along[:, None] - along) / km
         return random.normal(size=(tracks, LENGTH)) @ np.linalg.cholesky((1 + x) * np.exp(-x)).T
 
-    def remembered(speed):
+    def memory(speed):
         return gaussian_filter1d(raised(speed), 110 / STEP_KM)  # as strong as 75 km over a surface
 
     background = np.maximum(7 + 2 * process(900) + detail * process(60), 2.5)
@@ -39,7 +39,7 @@ def drawn(tracks=120, swell=0.0, inertia=0.0, scale=1.0, sea_state=0.05, calibra
         scale * sum(size * process(km) for km, size in zip(*WIND[:2], strict=True)) for _ in range(2)
     )
     true = np.hypot(background + along_wind, across)
-    variance = (1 - swell) * ((1 - inertia) * raised(true) + inertia * remembered(true))
+    variance = (1 - swell) * ((1 - inertia) * raised(true) + inertia * memory(true))
     variance += swell * raised(7.0) * np.exp(0.4 * process(550) - 0.08)
     level = 0.3 - np.log(variance) + sea_state * process(300) + random.normal(0, calibration, (tracks, 1))
     track, zeros = np.repeat(np.arange(tracks), LENGTH), np.zeros(level.size)
@@ -53,13 +53,13 @@ def drawn(tracks=120, swell=0.0, inertia=0.0, scale=1.0, sea_state=0.05, calibra
         noise=zeros + 4e-4,
         speed=background.ravel(),
         speed_around=background.ravel(),
-        raised=raised(background).ravel(),
-        remembered=remembered(background).ravel(),
+        wind_variance=raised(background).ravel(),
+        memory=memory(background).ravel(),
         upwind=zeros,
-        swing=(remembered(background) - gaussian_filter1d(remembered(background), 8)).ravel(),
+        swing=(memory(background) - gaussian_filter1d(memory(background), 8)).ravel(),
         factor=zeros + 1,
         wave_anomaly=zeros,
-        wave_plainness=zeros,
+        swell_visibility=zeros,
         scatterometer=zeros + np.nan,
     )
     return levels, true.ravel() + random.normal(0, 0.3, level.size)

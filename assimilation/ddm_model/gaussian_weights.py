@@ -21,7 +21,7 @@ def memory_weights(
 
     Nodes without a `speed` (rows, columns) have no weight.
     """
-    nodes, weights = _bells(Lattice.of(grid, _MEMORY_STEP), latitude, longitude, MEMORY_KM)
+    nodes, weights = _gaussians(Lattice.of(grid, _MEMORY_STEP), latitude, longitude, MEMORY_KM)
     if speed is not None:
         weights *= np.isfinite(speed.take(nodes))
     return nodes, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
@@ -29,14 +29,14 @@ def memory_weights(
 
 def swell_field(latitude: np.ndarray, longitude: np.ndarray) -> sparse.csr_array:
     """From independent numbers of unit variance to the swell's anomaly, of unit variance, at the points."""
-    nodes, weights = _bells(_SWELL_LATTICE, latitude, longitude, SWELL_KM / np.sqrt(2))
+    nodes, weights = _gaussians(_SWELL_LATTICE, latitude, longitude, SWELL_KM / np.sqrt(2))
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     distinct, columns = distinct_nodes(nodes.ravel())
     starts = nodes.shape[1] * np.arange(len(nodes) + 1)
     return sparse.csr_array((weights.ravel(), columns, starts), (len(nodes), len(distinct)))
 
 
-def _bells(
+def _gaussians(
     lattice: Lattice, latitude: np.ndarray, longitude: np.ndarray, km: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lattice's nodes around each point, numbered on its grid, and the bell there; 0 off the grid.

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ddmvar.assimilation.ddm_model.bells import memory_weights, swell_field
 from ddmvar.assimilation.ddm_model.distances import RunningMean
+from ddmvar.assimilation.ddm_model.gaussian_weights import memory_weights, swell_field
 from ddmvar.physics.grid import Grid
 from ddmvar.physics.lattice import KM_PER_DEGREE
 from ddmvar.physics.sea import SWELL_KM, WindSea
@@ -25,8 +25,8 @@ def test_the_weights_of_the_memory_give_the_sea_s_own():
     sea = WindSea(KATZBERG, WORLD, np.stack([speed, 0 * speed]), speed)
     place = np.array([0.3, -2.2, 1.0, 0.0]), np.array([0.1, 179.9, 359.8, 198.0])
     nodes, weights = memory_weights(WORLD, speed, *place)
-    found = (weights * np.nan_to_num(sea.raised).take(nodes)).sum(axis=1)
-    np.testing.assert_allclose(found, sea.remembered_at(*place), rtol=0.01)
+    found = (weights * np.nan_to_num(sea.wind_variance).take(nodes)).sum(axis=1)
+    np.testing.assert_allclose(found, sea.memory_at(*place), rtol=0.01)
 
 
 def test_a_running_mean_stays_on_its_track():
