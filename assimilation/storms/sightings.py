@@ -10,8 +10,8 @@ from scipy import sparse
 from ...core.tables import Table
 from ...physics.sea import STILL, SWELL_VARIATION, Sea, moderate_variance, wind_variance_of
 from ...physics.slope_law import VARIANCE_UNIT
-from ..ddm_model.bells import memory_weights
 from ..ddm_model.fitted import Reduced
+from ..ddm_model.gaussian_weights import memory_weights
 from ..ddm_model.sizes import Sizes
 from ..nodes import distinct_nodes
 from ..places import boxes
