@@ -16,7 +16,7 @@ from unittest.mock import patch
 import numpy as np
 
 import ddmvar
-from ddmvar.assimilation.ddm_model.bells import swell_field
+from ddmvar.assimilation.ddm_model.gaussian_weights import swell_field
 from ddmvar.assimilation.ddm_model.sizes import Prior
 
 HOUR = {"start": "2021-01-21T00:00", "end": "2021-01-21T01:00", "realistic": True}
@@ -81,7 +81,7 @@ PARTS = {
     "steep fronts": [constant("ddm_model.sensitivity._STEEP", np.inf)],
     "steps": [constant("quality.along_track._LEAST_STEP", np.inf)],
     "shape": [constant("terms.superobservations._SHAPE_UNRESOLVED", 1e3)],
-    "unsettled sea": [constant("ddm_model.track_errors._UNSETTLING", 0.0)],
+    "frontal sea": [constant("ddm_model.track_errors._SEA_STATE_EXPONENT", 0.0)],
     "unresolved level": [constant("ddm_model.track_errors._UNRESOLVED", 0.0)],
     "unresolved shape": [constant("terms.superobservations._SHAPE_UNRESOLVED", 0.0)],
 }

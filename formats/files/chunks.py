@@ -2,12 +2,21 @@
 
 netCDF4 cannot give a raw chunk, so h5py opens the file beside it. Their wheels each carry an HDF5 library of
 their own, and no handle passes between them. Where they share one, as in conda, `NETCDF_LOCK` covers both.
+
+A walk through a large variable is followed by a thread that inflates the next chunks meanwhile. That thread
+is given bytes, and never enters HDF5.
 """
 
 import itertools
 import math
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import deflate
 import h5py
@@ -22,7 +31,10 @@ _DEFLATE, _SHUFFLE, _FLETCHER32 = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFF
 _CHECKSUM_BYTES = 4
 _WORTH_A_KERNEL = 100_000  # bytes
 _SMALLEST_CHUNK = 2048  # bytes; below this, Python's cost for each chunk outweighs the gain
+_WORTH_A_THREAD, _BYTES_AHEAD = 2**20, 10 * 2**20  # The second is 25 minutes of maps at 2 Hz.
 _FAILURES = (OSError, RuntimeError, ValueError, KeyError, TypeError, deflate.DeflateError)
+# One for each process, since a fork has no threads. It ends with the last file that uses it.
+_INFLATERS: WeakValueDictionary[int, ThreadPoolExecutor] = WeakValueDictionary()
 
 
 class RawChunks:
@@ -74,6 +86,8 @@ class _Deflated:
         self._chunk_bytes = math.prod(self._chunk_shape) * self._dtype.itemsize
         self._filters = [layout.get_filter(number)[0] for number in range(layout.get_nfilters())]
         self._recent: dict[tuple[int, ...], np.ndarray] = {}
+        self._ahead: dict[tuple[int, ...], tuple[Future[np.ndarray], Callable[[], np.ndarray]]] = {}
+        self._next: tuple[int, ...] | None = None  # the chunk after the last one that was asked for
 
     def is_suitable(self) -> bool:
         known = _DEFLATE in self._filters and {_DEFLATE, _SHUFFLE, _FLETCHER32}.issuperset(self._filters)
@@ -103,19 +117,49 @@ class _Deflated:
         return self._recent[corner]
 
     def _inflated(self, corner: tuple[int, ...]) -> np.ndarray:
+        future, inflate = self._ahead.pop(corner, None) or (None, self._inflation(corner))
+        chunk = inflate() if future is None or future.cancel() else future.result()
+        if self._chunk_bytes >= _WORTH_A_THREAD:
+            self._read_ahead(corner)
+        return chunk
+
+    def _read_ahead(self, corner: tuple[int, ...]) -> None:
+        """Only for a reader that has just taken two chunks in a row, so a small region wastes few."""
+        step, (first, *rest) = self._chunk_shape[0], corner
+        starts = range(first + step, self._shape[0], step)[: _BYTES_AHEAD // self._chunk_bytes]
+        following = [(start, *rest) for start in starts]
+        for passed in self._ahead.keys() - set(following):
+            self._ahead.pop(passed)[0].cancel()
+        for each in following if corner == self._next else ():
+            if each not in self._ahead:
+                with suppress(*_FAILURES):  # A fault will show if that chunk is asked for.
+                    inflate = self._inflation(each)
+                    self._ahead[each] = self._inflater.submit(inflate), inflate
+        self._next = (first + step, *rest)
+
+    @cached_property
+    def _inflater(self) -> ThreadPoolExecutor:
+        return _INFLATERS.setdefault(os.getpid(), ThreadPoolExecutor(1, "ddmvar-inflate"))
+
+    def _inflation(self, corner: tuple[int, ...]) -> Callable[[], np.ndarray]:
+        """Read a chunk as it is stored; the result gives its values."""
         skipped, data = self._dataset.read_direct_chunk(corner)
         if skipped:
             raise ValueError("the chunk was written without one of its filters")
-        for step in reversed(self._filters):
-            if step == _DEFLATE:
-                data = deflate.zlib_decompress(data, self._chunk_bytes + _CHECKSUM_BYTES)
-            elif step == _SHUFFLE:
-                data = _unshuffled(np.frombuffer(data, np.uint8), self._dtype.itemsize)
-            else:  # The deflated stream has a checksum of its own, which libdeflate verifies.
-                data = memoryview(data)[:-_CHECKSUM_BYTES]
-        chunk = np.frombuffer(data, self._dtype).reshape(self._chunk_shape)
-        chunk.flags.writeable = False
-        return chunk
+        return partial(_unfiltered, data, self._filters, self._dtype, self._chunk_shape)
+
+
+def _unfiltered(data: Any, filters: list[int], dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
+    for step in reversed(filters):
+        if step == _DEFLATE:
+            data = deflate.zlib_decompress(data, math.prod(shape) * dtype.itemsize + _CHECKSUM_BYTES)
+        elif step == _SHUFFLE:
+            data = _unshuffled(np.frombuffer(data, np.uint8), dtype.itemsize)
+        else:  # The deflated stream has a checksum of its own, which libdeflate verifies.
+            data = memoryview(data)[:-_CHECKSUM_BYTES]
+    chunk = np.frombuffer(data, dtype).reshape(shape)
+    chunk.flags.writeable = False
+    return chunk
 
 
 def _pieces(span: range, length: int) -> list[tuple[int, slice, slice]]:
