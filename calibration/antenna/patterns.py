@@ -87,8 +87,8 @@ def _fit(points: np.ndarray, gain: np.ndarray, fold: np.ndarray, samples: int) -
     design, roughness = surface.design(points), surface.roughness()
     kept = np.ones(len(gain), bool)
     for _ in range(3):
-        rough = smoothed(surface.normal_equations(design[kept], gain[kept]), _USUAL_SMOOTHING * roughness)
-        misfit = np.abs(design @ rough - gain)
+        first_fit = smoothed(surface.normal_equations(design[kept], gain[kept]), _USUAL_SMOOTHING * roughness)
+        misfit = np.abs(design @ first_fit - gain)
         kept = misfit < max(_OUTLIER, 10 * np.median(misfit))
     points, gain, fold, design = points[kept], gain[kept], fold[kept], design[kept]
 
