@@ -1,4 +1,19 @@
-"""A trained emulator and its file: safetensors weights, with a card in the metadata. Nothing is unpickled."""
+"""A trained emulator and its file: safetensors weights, with a card in the metadata. Nothing is unpickled.
+
+The metadata has ddmvar_format "emulator", version 2, and `card`, a JSON object:
+
+    width      of the Doppler network
+    physics    the constants of the signal, the map and the slope model
+    bandwidth  of the receiver in MHz; null for an ideal one
+    grid_step  of the finest grid that it serves, in degrees
+    domain     the lowest and highest value of each quantity that decides on falling back
+    training   the number of pairs, the epochs and the seed
+    errors     on held-out pairs: cases, fallback_share, and median, p99 and worst of ddm, tangent, jacobian
+
+The card's tangent is along training's random changes, which are smoother than those that `compare` draws.
+Version 1 has no bandwidth, and limits the wind speed in place of the slope variance. A user's own module has
+the format "module", version 1, and its card adds `architecture`, the name of its class.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,8 @@
-"""Where the land is, on cells of 0.1 degrees derived from NOAA's GLOBE elevation model."""
+"""Where the land is, on cells of 0.1 degrees derived from NOAA's GLOBE elevation model.
+
+GLOBE is in the public domain (https://www.ngdc.noaa.gov/mgg/topo/gltiles.html). `tools/derive_land_mask.py`
+takes it from Todd Karin's global-land-mask package. Large lakes count as land.
+"""
 
 from functools import cache
 from importlib.resources import files

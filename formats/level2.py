@@ -1,4 +1,9 @@
-"""CYGNSS Level 2 wind speeds: the science record, the climate data record (CDR) and NOAA's product."""
+"""CYGNSS Level 2 wind speeds: the science record, the climate data record (CDR) and NOAA's product.
+
+The science record is known by fds_sample_flags; the CDR by merra2_wind_speed, or by its name or title; and
+NOAA's by sample_flags alone. A retrieval is dropped for bit 0, for any bit whose name starts with "fatal",
+and if it is missing or negative. Where a CDR file does not name its bits, 0, 4 to 9 and 11 to 13 are fatal.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,21 @@
-"""Pairs in netCDF, written and read a block at a time. Nodes follow one another, pair after pair."""
+"""Pairs in netCDF, written and read a block at a time. Nodes follow one another, pair after pair.
+
+The format is "pairs", version 1, with the attributes grid_step and seed; version 2 adds bandwidth. Each pair
+has a box of wind nodes, stored row by row from its south-west corner.
+
+    sc_pos, sc_vel, tx_pos, tx_vel, sp_pos      (pair, xyz): ECEF, m and m/s
+    attitude                                    (pair, xyz): roll, pitch and yaw, radians
+    eirp, rx_gain, fresnel                      W, dBi, and the power reflection coefficient
+    sp_row, sp_col                              the specular bin, counted from 0
+    delay_resolution, doppler_resolution        chips and Hz
+    prn, spacecraft, antenna                    antenna 2 is starboard, 3 is port, and 0 a flat gain
+    wind_kind                                   0 smooth, 1 front, 2 cyclone, 3 from files
+    box_south, box_west, box_rows, box_columns  the first node in degrees, and the size
+    power                                       (pair, delay, doppler): W
+    wind_speed                                  (node): m/s
+    jacobian                                    (node, delay, doppler): W per m/s, rounded to 0.01 %
+    pattern_gain                                the antenna patterns in dBi, starboard and then port
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

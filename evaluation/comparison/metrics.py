@@ -1,4 +1,21 @@
-"""A whole comparison: the operators on single DDMs, their two analyses, and the files that report it."""
+"""A whole comparison: the operators on single DDMs, their two analyses, and the files that report it.
+
+metrics.json has the format "comparison", version 1. Errors and shares are fractions. A group of cases has
+`count`, `fallback_share`, `served` and `without_fallback`. The last two give the median, p99 and worst of
+each error, or are null; the last includes the cases whose winds send them to the physics.
+
+    model, source, seed       the model's name, SHA-256 and stated error; the files, or null
+    cases                     the group of all, and outside_domain: how many geometries the model lacks
+    cases.by_*                a group for each kind, speed, incidence and gradient (m/s per 100 km)
+    cases.worst               the served cases with the largest DDM errors
+    microseconds_per_ddm      on one thread: values, linearisation, jacobian and iteration, by operator
+    analyses.specular_points  count, rms and largest difference of the two analyses' speeds, m/s
+    analyses.grid             the same, with the rms over nodes whose increment exceeds increment_above
+    analyses.assimilated, fallback_share, assimilated_by_one_only
+    problems, warnings        files or cycles that failed; doubts about the model
+
+Made-up cases are drawn apart from training's, so no seed repeats the pairs that a model was trained on.
+"""
 
 from pathlib import Path
 from typing import Any

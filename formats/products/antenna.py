@@ -1,4 +1,10 @@
-"""The file of `fit antenna`: each spacecraft's two receiver patterns in its body frame."""
+"""The file of `fit antenna`: each spacecraft's two receiver patterns in its body frame.
+
+    gain(spacecraft, antenna, theta, azimuth)  dBi, missing where nothing was sampled
+    samples, fit_error, unseen_error           the number of gains; dB RMS on them, and on tracks left out
+
+Antenna 2 is starboard and 3 is port. The angles are those of sp_theta_body and sp_az_body.
+"""
 
 from collections.abc import Mapping
 from typing import Any

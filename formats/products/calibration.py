@@ -1,4 +1,14 @@
-"""The file of `fit calibration`: a slope law with its factors, offsets in power, and the sea's sizes."""
+"""The file of `fit calibration`: a slope law with its factors, offsets in power, and the sea's sizes.
+
+Version 2; version 1 has no sea. A part that was not kept has no variable.
+
+    slope_variance(wind_speed)         along one axis, from 0 to 80 m/s
+    incidence_factor, wave_factor      factors on it, linear between their points and level beyond them
+    spacecraft_offset(spacecraft)      dB added to the modelled power, with the level included
+    antenna_offset(receiver, antenna)  dB; antenna 2 is starboard and 3 is port
+    transmitter_offset(vehicle)        dB; prn_offset(prn) serves where Level 1 names no vehicle
+    sea_swell, sea_inertia, sea_lag_km, sea_wave_exponent, each with its standard error in *_error
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

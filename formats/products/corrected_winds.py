@@ -1,4 +1,8 @@
-"""The files of `scat erastar`: corrected winds, the correction and its counts, written one time at a time."""
+"""The files of `scat erastar`: corrected winds, the correction and its counts, written one time at a time.
+
+They have u10, v10, u10_correction, v10_correction and count, on (time, latitude, longitude). Without a
+background only the correction is written, every three hours, against the swaths' own model wind.
+"""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

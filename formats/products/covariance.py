@@ -1,4 +1,13 @@
-"""Coefficients of the empirical DDM error model: from `fit covariance`, or the published MATLAB file."""
+"""Coefficients of the empirical DDM error model: from `fit covariance`, or the published MATLAB file.
+
+Ours holds:
+
+    p, q (delay, doppler)        P and Q, for watts; A and B in the published file
+    a, b, c (bin, other_bin)     A, B and C, with delay varying fastest; A1, B1 and C1 there
+    thermal_variance             squared watts; sigma2_n there
+    wind_range, interval         the winds in m/s, and the seconds between the DDMs, behind the fit
+    bin_batches(delay, doppler)  how many batches held each bin
+"""
 
 import zlib
 from collections.abc import Mapping

@@ -1,4 +1,10 @@
-"""The file of `fit structure`: structure functions by distance, with the correlations they came from."""
+"""The file of `fit structure`: structure functions by distance, with the correlations they came from.
+
+By `distance` it has `stream` and `potential`, the wind correlations that they imply (`longitudinal` and
+`transverse`), those before the cut-off (`observed_*`), and `pairs`. By `gradient` it has `vector_rms` and
+`gradient_cells`. The attributes hold the lengths (a Gaussian's is R / sqrt(2)), the divergent share,
+`gradient_growth`, and `standard_deviation_without_gradient`, which includes the scatterometer's noise.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -17,6 +17,9 @@ Where it has backscatter triplets, on (row, cell, beam):
 
     sigma0 (linear), incidence, azimuth (degrees; clockwise from north, from the cell to the radar), kp
     and `invertible` on (row, cell): three good measurements of open sea
+
+`scat invert` and `scat select` add product_u and product_v, the source's own wind. `scat select` also adds
+`selection`, the index of its solution from 0, and analysis_u and analysis_v.
 """
 
 import numpy as np
