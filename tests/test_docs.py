@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import tomllib
 from glob import glob
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -94,6 +95,22 @@ def test_what_is_made_from_the_code_is_up_to_date():
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
     code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
     assert code == [text.rstrip() for _, text in blocks(ROOT / "docs/tutorial.md", "python")]
+
+
+def test_the_tutorial_shows_what_it_prints():
+    shown = blocks(ROOT / "docs/tutorial.md", "python|text|console")
+    for (language, text), (following, _) in pairwise([*shown, ("", "")]):
+        assert (following == "text") == (language == "python" and "print(" in text), text
+        assert language != "console" or len(text.splitlines()) > 1
+
+
+def test_the_method_page_uses_the_names_of_the_code():
+    page = (ROOT / "docs/analysis.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\|.*\| `([\w./]+\.py)` \|(.*)\|$", page, re.M)
+    assert len(rows) > 10
+    for module, symbols in rows:
+        words = set(re.findall(r"\w+", (ROOT / "assimilation" / module).read_text(encoding="utf-8")))
+        assert set(re.findall(r"`(\w+)`", symbols)) <= words, module
 
 
 def test_every_public_name_is_documented():
