@@ -38,7 +38,8 @@ def analyse(
     if not storms:
         return analysis
     records, columns = screened.records, dict(analysis.columns)
-    add_storm_errors(columns, storms.variances(records.latitude, records.longitude))
+    if method.settings.stated_errors:
+        add_storm_errors(columns, storms.variances(records.latitude, records.longitude))
     return with_storms(replace(analysis, columns=columns), storms, method, background)
 
 

@@ -34,6 +34,7 @@ DDMVAR = (sys.executable, "-m", "ddmvar")
 class Timing:
     seconds: float
     megabytes: float = 0.0  # the peak of the largest process, sampled ten times a second
+    processor_seconds: float = 0.0  # of all threads and processes
 
 
 def after(minutes):
@@ -47,7 +48,7 @@ def simulated(folder, minutes, **options):
 
 
 def timed(*command, **environment):
-    began, peak = time.perf_counter(), 0
+    began, used, peak = time.perf_counter(), sum(os.times()[2:4]), 0
     quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
     process = psutil.Popen(list(map(str, command)), env=os.environ | environment, **quiet)
     while process.poll() is None:
@@ -57,7 +58,7 @@ def timed(*command, **environment):
             process.wait(0.1)
     if process.wait():
         raise SystemExit(f"this failed: {' '.join(map(str, command))}")
-    return Timing(time.perf_counter() - began, peak / 2**20)
+    return Timing(time.perf_counter() - began, peak / 2**20, sum(os.times()[2:4]) - used)
 
 
 def output_of(scene, options):
@@ -78,9 +79,18 @@ def reading(scene):
     return Timing(time.perf_counter() - began)
 
 
+def from_memory(scene, run):
+    """The files are read first, since the system may have dropped them from its cache meanwhile."""
+    for path in (*scene.glob("cyg*.nc"), scene / "background.nc"):
+        with path.open("rb") as file:
+            while file.read(2**22):
+                pass
+    return run(scene) if callable(run) else analysis(scene, run)
+
+
 def in_turns(scene, *runs, repeats=REPEATS):
     """The least seconds of each run, given as its options or as a function of the scene."""
-    rounds = [[run(scene) if callable(run) else analysis(scene, run) for run in runs] for _ in range(repeats)]
+    rounds = [[from_memory(scene, run) for run in runs] for _ in range(repeats)]
     least = list(map(min, zip(*rounds, strict=True)))
     for run, timing in zip(runs, least, strict=True):
         if callable(run):
@@ -88,7 +98,8 @@ def in_turns(scene, *runs, repeats=REPEATS):
         else:
             used = json.loads((output_of(scene, run) / "summary.json").read_text())["assimilated"]
             print(
-                f"  {run or 'defaults':68}{timing.seconds:7.1f} s{timing.megabytes:7,.0f} MB{used:11,} DDMs"
+                f"  {run or 'defaults':68}{timing.seconds:7.1f} s{timing.processor_seconds:7.1f} s busy"
+                f"{timing.megabytes:7,.0f} MB{used:11,} DDMs"
             )
     return [timing.seconds for timing in least]
 
@@ -96,15 +107,6 @@ def in_turns(scene, *runs, repeats=REPEATS):
 def speed_difference(scene, *options):
     first, second = (ddmvar.open_run(output_of(scene, each)).tracks for each in options)
     return (first.analysis_speed - second.analysis_speed).values[first.qc.values == 0]
-
-
-def hours(folder):
-    """Four hours against the time to read them, with grids, and on two workers."""
-    scene, bare, two = simulated(folder / "hours", 240, rate=2), "--no-grids", "--no-grids --workers 2"
-    read, one, grids, both, silent = in_turns(scene, reading, bare, "", two, f"{bare} --no-stated-errors")
-    print(f"  One worker takes {one / read:.2f} times the reading. Grids add {grids / one - 1:.0%},")
-    print(f"  and stated errors {one / silent - 1:.0%}. Two workers are {one / both:.2f} times as fast,")
-    print(f"  and their winds differ by at most {np.abs(speed_difference(scene, bare, two)).max():.1e} m/s.")
 
 
 def operators(folder):
@@ -144,10 +146,13 @@ def autograd(folder):
 
 
 def day(folder):
-    """One whole day, and 30 of them."""
+    """One whole day against the time to read it, on two workers, with grids, and in long cycles."""
     scene, long = simulated(folder / "day", 1440, rate=2), "--cycle 6h --workers 2"
-    one, two, *_ = in_turns(scene, "--no-grids", "--no-grids --workers 2", "--workers 2", long, repeats=2)
-    print(f"  Two workers are {one / two:.2f} times as fast. They take {two / 2:.0f} minutes for 30 days.")
+    runs = reading, "--no-grids", "--no-grids --workers 2", "--workers 2", long
+    read, one, two, *_ = in_turns(scene, *runs, repeats=2)
+    print(f"  One worker takes {one / read:.2f} times the reading. Two are {one / two:.2f} times as fast,")
+    apart = np.abs(speed_difference(scene, *runs[1:3])).max()
+    print(f"  and their winds differ by at most {apart:.1e} m/s.")
     before, after, ratio = grid_errors(output_of(scene, long), scene / "truth.nc")
     print(f"  Six-hourly grids: RMSE {before:.2f} to {after:.2f} m/s, {ratio:.2f} times the stated error.")
 
@@ -184,7 +189,7 @@ def first(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (hours, operators, autograd, day, first)}
+    parts = {part.__name__: part for part in (day, first, operators, autograd)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")

@@ -70,7 +70,8 @@ class Grid:
     def locate(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fractional row and column of points given in degrees, in any longitude convention."""
         slack = _SLACK * self.step
-        eastward = (np.asarray(longitude, np.float64) - self.west + slack) % 360 - slack
+        eastward = np.asarray(longitude, np.float64) - self.west + slack
+        eastward = eastward - 360 * np.floor(eastward / 360) - slack  # several times faster than `%`
         return (np.asarray(latitude, np.float64) - self.south) / self.step, eastward / self.step
 
     def stencil(self, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,13 +85,16 @@ class Grid:
         row, column = self.locate(latitude, longitude)
         last_column = self.columns if self.periodic else self.columns - 1
         inside = (row >= -_SLACK) & (row <= self.rows - 1 + _SLACK) & (column <= last_column + _SLACK)
+        inside &= column > -1  # An absurd longitude has no remainder that can be trusted.
         row, column = np.where(inside, row, 0.0), np.where(inside, column, 0.0)
         low = np.minimum(row.astype(np.int64), self.rows - 2)
         left = np.minimum(column.astype(np.int64), last_column - 1)
         up, across = np.where(inside, row - low, np.nan), column - left
-        base, right = low * self.columns, (left + 1) % self.columns
-        nodes = [base + left, base + right, base + self.columns + left, base + self.columns + right]
-        weights = [(1 - up) * (1 - across), (1 - up) * across, up * (1 - across), up * across]
+        west = low * self.columns + left
+        east = west + np.where(left + 1 < self.columns, 1, 1 - self.columns)
+        nodes = [west, east, west + self.columns, east + self.columns]
+        down, back = 1 - up, 1 - across
+        weights = [down * back, down * across, up * back, up * across]
         return nodes, weights
 
     def interpolate(self, field: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

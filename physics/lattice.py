@@ -62,11 +62,31 @@ class Lattice:
             [(inside - up) * along, up * along]
         )
 
+    def interpolation(self, latitude: np.ndarray, longitude: np.ndarray) -> sparse.csr_array:
+        """The `stencil` as a matrix (points, coarse nodes), for points that many fields are wanted at."""
+        corners, shares = self.stencil(latitude, longitude)
+        starts = np.arange(0, corners.size + 1, len(corners), np.int32)
+        entries = (
+            shares.T.astype(np.float32, order="C").ravel(),
+            corners.T.astype(np.int32, order="C").ravel(),
+        )
+        return sparse.csr_array((*entries, starts), (len(latitude), self.coarse.rows * self.coarse.columns))
+
     def refined(self, field: np.ndarray, *, smoothly: bool) -> np.ndarray:
         """A coarse field on the whole grid: bilinear, or by a cubic B-spline that blurs but has no kinks."""
         grid = self.grid
         along_rows = _refinement(grid.columns, self.stride, grid.periodic, smoothly) @ field.T
         return _refinement(grid.rows, self.stride, False, smoothly) @ np.ascontiguousarray(along_rows.T)
+
+    def refined_at(self, field: np.ndarray, nodes: np.ndarray, *, smoothly: bool) -> np.ndarray:
+        """The same at some nodes of the grid, which is cheaper if they are under a fiftieth of them."""
+        grid, (row, column) = self.grid, np.divmod(nodes, self.grid.columns)
+        below, upward = (each.T.take(row, 1) for each in _taps(grid.rows, self.stride, False, smoothly))
+        beside, across = (
+            each.T.take(column, 1) for each in _taps(grid.columns, self.stride, grid.periodic, smoothly)
+        )
+        values = field.take(below[:, None] * field.shape[1] + beside)
+        return ((values * across).sum(axis=1) * upward).sum(axis=0)
 
     def blurred(self, field: np.ndarray, width: float, staggered: int | None = None) -> np.ndarray:
         """A coarse field averaged over a bell whose standard deviation is `width` coarse cells.
@@ -90,23 +110,35 @@ def _bell(size: int, width: float, staggered: bool, periodic: bool) -> sparse.cs
     lags = np.arange(-reach, reach + 1 - staggered)
     weights = np.exp(-0.5 * ((lags + 0.5 * staggered) / width) ** 2)
     sources = np.arange(size)[:, None] + lags
-    return _banded(sources, np.broadcast_to(weights / weights.sum(), sources.shape), size, periodic)
+    return _banded(
+        _within(sources, size, periodic), np.broadcast_to(weights / weights.sum(), sources.shape), size
+    )
 
 
 @lru_cache(maxsize=16)
 def _refinement(size: int, stride: int, periodic: bool, smoothly: bool) -> sparse.csr_array:
     """From every `stride`th of `size` nodes to all of them."""
+    return _banded(*_taps(size, stride, periodic, smoothly), -(-size // stride))
+
+
+@lru_cache(maxsize=16)
+def _taps(size: int, stride: int, periodic: bool, smoothly: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The coarse nodes that each of `size` nodes is refined from, and their weights; both (size, taps)."""
     cell, phase = np.divmod(np.arange(size), stride)
     if smoothly:
         taps, weights = np.arange(-1, 3), spline_shares(stride)[phase]
     else:
         taps, weights = np.arange(2), np.stack([stride - phase, phase], axis=1) / stride
-    return _banded(cell[:, None] + taps, weights, -(-size // stride), periodic)
+    return _within(cell[:, None] + taps, -(-size // stride), periodic), weights.astype(np.float32)
 
 
-def _banded(sources: np.ndarray, weights: np.ndarray, size: int, periodic: bool) -> sparse.csr_array:
-    """Weights (targets, taps) on `size` sources. Beyond an end they wrap round, or fall on the last."""
-    sources = sources % size if periodic else np.clip(sources, 0, size - 1)
+def _within(sources: np.ndarray, size: int, periodic: bool) -> np.ndarray:
+    """Beyond an end they wrap round, or fall on the last."""
+    return sources % size if periodic else np.clip(sources, 0, size - 1)
+
+
+def _banded(sources: np.ndarray, weights: np.ndarray, size: int) -> sparse.csr_array:
+    """Weights (targets, taps) on `size` sources."""
     starts = sources.shape[1] * np.arange(len(sources) + 1)
-    entries = weights.astype(np.float32).ravel(), sources.ravel(), starts
+    entries = weights.astype(np.float32).ravel(), sources.flatten(), starts
     return sparse.csr_array(entries, (len(sources), size))

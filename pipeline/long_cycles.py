@@ -8,8 +8,10 @@ Cyclones move, so their change as a whole is not fused: it is made to the backgr
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..assimilation.background_errors.flow import FlowDependentErrors
 from ..assimilation.cycle import add_storm_errors, with_storms
@@ -40,6 +42,14 @@ class _Slot:
     storms: np.ndarray | None  # (4, rows): what its cyclones add to u and v, and `Storms.variances`
 
 
+class _Neighbour(NamedTuple):
+    """What is kept of a slot while others near it in time are analysed."""
+
+    slot: _Slot
+    coarse: np.ndarray  # (lattice nodes, 3): its increment's u and v, and the explained share
+    to_rows: sparse.csr_array  # from the lattice
+
+
 def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
     """InputError if the background does not cover the centre."""
     plan, method, settings = stream.plan, stream.method, stream.plan.settings
@@ -52,7 +62,7 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
     # The storms are measured on the grid, so it is fused for them even if it is not written.
     on_grid = Fusion(_flow_share(flow.factor), hours) if settings.grids or storms else None
     observed, slots = np.zeros(plan.grid.shape, bool), list[_Slot]()
-    recent = deque[tuple[np.datetime64, np.ndarray]](maxlen=_NEIGHBOURING_SLOTS)
+    recent = deque[_Neighbour](maxlen=_NEIGHBOURING_SLOTS)
     for slot_start in starts:
         cycle = stream.cycle(slot_start)
         own_storms, analysis = stream.analyse_slot(cycle, known.get(slot_start, ()))
@@ -67,15 +77,18 @@ def long_cycle(stream: CycleStream, start: np.datetime64) -> CycleResult:
         if on_grid:
             on_grid.add(increment, explained, (result.centre - centre) / _HOUR)
             observed |= share.observed()
-        coarse = np.stack([field[:: lattice.stride, :: lattice.stride] for field in (*increment, explained)])
+        coarse = np.stack(
+            [each[:: lattice.stride, :: lattice.stride] for each in (*increment, explained)], -1
+        )
+        coarse = coarse.reshape(-1, 3)
         slot = _new_slot(result, errors, hours, own_storms)
-        for earlier in slots[-_NEIGHBOURING_SLOTS:]:
-            _add(earlier, result.centre, coarse, lattice)
-        for time, fields in recent:
-            _add(slot, time, fields, lattice)
+        to_rows = lattice.interpolation(result.columns["latitude"], result.columns["longitude"])
+        for earlier in recent:
+            _add(earlier.slot, result.centre, earlier.to_rows @ coarse)
+            _add(slot, earlier.slot.result.centre, to_rows @ earlier.coarse)
         _add_own(slot)
         slots.append(slot)
-        recent.append((result.centre, coarse))
+        recent.append(_Neighbour(slot, coarse, to_rows))
 
     results, analysis = [slot.result for slot in slots], _joined([slot.result.analysis for slot in slots])
     if on_grid:
@@ -129,11 +142,9 @@ def _add_own(slot: _Slot) -> None:
     )
 
 
-def _add(slot: _Slot, time: np.datetime64, fields: np.ndarray, lattice: Lattice) -> None:
-    """Let a slot's rows see the increment and explained share (3, lattice) of the slot at another time."""
-    corners, shares = lattice.stencil(slot.result.columns["latitude"], slot.result.columns["longitude"])
-    values = np.einsum("fcn,cn->fn", fields.reshape(3, -1).take(corners, axis=1), shares)
-    slot.fusion.add(values[:2], values[2], (time - slot.result.centre) / _HOUR)
+def _add(slot: _Slot, time: np.datetime64, values: np.ndarray) -> None:
+    """Let a slot's rows see the increment and explained share (rows, 3) of the slot at another time."""
+    slot.fusion.add(values.T[:2], values.T[2], (time - slot.result.centre) / _HOUR)
 
 
 def _fused_columns(slots: list[_Slot], *, stated: bool) -> dict[str, np.ndarray]:

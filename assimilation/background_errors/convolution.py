@@ -46,10 +46,10 @@ def tapered(values: np.ndarray) -> np.ndarray:
     return values * np.sin(np.pi / 2 * np.clip(4 * (1 - np.hypot(lags[:, None], lags)), 0, 1)) ** 2
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Float32 that starts on a cache line, so that no segment straddles two."""
+def aligned_array(*shape: int, cleared: bool = True) -> np.ndarray:
+    """Float32, zero if `cleared`, that starts on a cache line, so that no segment straddles two."""
     size = math.prod(shape)
-    room = np.zeros(size + LANES, np.float32)
+    room = (np.zeros if cleared else np.empty)(size + LANES, np.float32)
     return room[-(room.ctypes.data // 4) % LANES :][:size].reshape(shape)
 
 
@@ -101,7 +101,7 @@ class Convolution:
             raise ValueError(
                 f"expected weights of the shape (2, {len(self._columns)}), but got {weights.shape}"
             )
-        result = aligned_zeros(2, self._count * LANES)
+        result = aligned_array(2, self._count * LANES)
         _convolve(self._pairs, self._table, np.ascontiguousarray(weights, np.float32), result)
         return result
 

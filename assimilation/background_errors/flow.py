@@ -27,6 +27,7 @@ _LATTICE_STEP = 0.375  # degrees; the growth was measured with differences over 
 _LEAST_COSINE = 0.2  # Nearer a pole, columns are so close that differences between them are rounding.
 _PLANE_POINTS, _PLANE_RADIUS_KM = 9, 150.0
 _PLANE_RIDGE_KM = 1.0  # leaves no slope across points that lie on a line
+_FEW_NODES = 0.02  # of the grid's; see `Lattice.refined_at`
 _LARGEST_FACTOR = 20.0  # No error is larger than the strongest winds.
 
 
@@ -109,20 +110,37 @@ class FlowDependentErrors:
             float(scale),
             self._squared_gradient is not None,
         )
-        self.factor = np.broadcast_to(np.float32(scale), self.grid.shape)
+        self._coarse: np.ndarray | None = None
+        self._factor: np.ndarray | None = None
+
+    @property
+    def factor(self) -> np.ndarray:
         """D (rows, columns). It is finite everywhere, even where the background is not."""
-        if self._squared_gradient is not None:
-            coarse = rescaled_factor(
-                error_factor(self._squared_gradient, self.growth), self.scale, growth_scale
+        if self._factor is None:
+            self._factor = (
+                self._lattice.refined(self._coarse_factor(), smoothly=True)
+                if self._varies
+                else np.broadcast_to(np.float32(self.scale), self.grid.shape)
             )
-            self.factor = self._lattice.refined(coarse, smoothly=True)
+        return self._factor
+
+    def _coarse_factor(self) -> np.ndarray:
+        assert self._squared_gradient is not None, "the factor varies"
+        if self._coarse is None:
+            factor = error_factor(self._squared_gradient, self.growth)
+            self._coarse = np.ascontiguousarray(rescaled_factor(factor, self.scale, self._growth_scale))
+        return self._coarse
 
     def factor_at(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
         """The factor at points in degrees. Off the grid it is that of a wind without a gradient."""
         if not self._varies:
             return np.full(np.shape(latitude), self.scale)
         corners, shares = Lattice(self.grid, 1).stencil(latitude, longitude)
-        return self.scale + (shares * (self.factor.take(corners) - self.scale)).sum(axis=0, dtype=np.float64)
+        if corners.size < _FEW_NODES * self.grid.rows * self.grid.columns:
+            factor = self._lattice.refined_at(self._coarse_factor(), corners, smoothly=True)
+        else:
+            factor = self.factor.take(corners)
+        return self.scale + (shares * (factor - self.scale)).sum(axis=0, dtype=np.float64)
 
     def among(self, nodes: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         multiply = self.base.among(nodes)

@@ -13,7 +13,7 @@ from ...core import simd
 from ...core.jit import kernel
 from ...core.simd import LANES
 from ...physics.grid import Grid
-from .convolution import aligned_zeros
+from .convolution import aligned_array
 from .levels import MASK, Stencil
 
 _SPILL = len(MASK) // 2  # fine cells that a coarse node reaches on either side
@@ -38,12 +38,12 @@ def composite_reach(stencils: list[Stencil]) -> int:
 class _Level:
     """Weights and winds (2, rows, columns), with a border of zeros that is wider than the stencil."""
 
-    def __init__(self, stencil: Stencil, rows: int, columns: int) -> None:
+    def __init__(self, stencil: Stencil, rows: int, columns: int, *, finest: bool) -> None:
         self.stencil, self.shape = stencil, (rows, columns // LANES)
         self._top, self._left = stencil.reach + 2, LANES * (stencil.reach // LANES + 1)
-        self.weights, self.winds = (
-            aligned_zeros(2, rows + 2 * self._top, columns + 2 * self._left) for _ in range(2)
-        )
+        shape = 2, rows + 2 * self._top, columns + 2 * self._left
+        # The finest winds are read only where they have just been set.
+        self.weights, self.winds = aligned_array(*shape), aligned_array(*shape, cleared=not finest)
         self.inside = np.s_[..., self._top : -self._top, self._left : -self._left]
         self._lags = np.stack([stencil.north * self.weights.shape[2], stencil.east], axis=1)
 
@@ -83,15 +83,15 @@ class MultilevelConvolution:
         row = np.concatenate([row, row[self._repeated]])
         column = np.concatenate([column, column[east] + grid.columns, column[west] - grid.columns])
 
-        margin = reach if everywhere else (_SPILL + 1) * stride
-        self._south, self._west = (int(index.min() - margin) // stride * stride for index in (row, column))
-        row, column = row - self._south, column - self._west
-        rows, segments = (
-            int(row.max() + margin) // stride + 1,
-            int(column.max() + margin) // (LANES * stride) + 1,
+        margin = (_SPILL + 1) * stride
+        (self._south, north), (self._west, east_edge) = (
+            _extent(index, size, reach * everywhere, margin, stride)
+            for index, size in zip((row, column), grid.shape, strict=True)
         )
+        row, column = row - self._south, column - self._west
+        rows, segments = (north - self._south) // stride + 1, (east_edge - self._west) // (LANES * stride) + 1
         self._levels = levels = [
-            _Level(stencil, rows * stride >> index, LANES * segments * stride >> index)
+            _Level(stencil, rows * stride >> index, LANES * segments * stride >> index, finest=not index)
             for index, stencil in enumerate(stencils)
         ]
         self._positions = levels[0].offsets(row, column)
@@ -148,6 +148,14 @@ class MultilevelConvolution:
             )
             levels[index].add_stencil(summed[index])
         return levels[0].winds
+
+
+def _extent(index: np.ndarray, size: int, reach: int, margin: int, stride: int) -> tuple[int, int]:
+    """Along one axis, the first and last cell of a box that holds the sources and all of the grid within
+    `reach` of them, with a margin. It begins on a node of the coarsest level."""
+    first, last = int(index.min()), int(index.max())
+    first, last = min(first, max(first - reach, 0)), max(last, min(last + reach, size - 1))
+    return (first - margin) // stride * stride, last + margin
 
 
 def _widened(marked: np.ndarray, reach: int) -> np.ndarray:

@@ -88,6 +88,7 @@ class _Deflated:
         self._recent: dict[tuple[int, ...], np.ndarray] = {}
         self._ahead: dict[tuple[int, ...], tuple[Future[np.ndarray], Callable[[], np.ndarray]]] = {}
         self._next: tuple[int, ...] | None = None  # the chunk after the last one that was asked for
+        self._opened_by = os.getpid()
 
     def is_suitable(self) -> bool:
         known = _DEFLATE in self._filters and {_DEFLATE, _SHUFFLE, _FLETCHER32}.issuperset(self._filters)
@@ -117,10 +118,11 @@ class _Deflated:
         return self._recent[corner]
 
     def _inflated(self, corner: tuple[int, ...]) -> np.ndarray:
+        if self._chunk_bytes < _WORTH_A_THREAD or os.getpid() != self._opened_by:  # A fork has no thread.
+            return self._inflation(corner)()
         future, inflate = self._ahead.pop(corner, None) or (None, self._inflation(corner))
         chunk = inflate() if future is None or future.cancel() else future.result()
-        if self._chunk_bytes >= _WORTH_A_THREAD:
-            self._read_ahead(corner)
+        self._read_ahead(corner)
         return chunk
 
     def _read_ahead(self, corner: tuple[int, ...]) -> None:

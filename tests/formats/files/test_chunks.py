@@ -1,3 +1,7 @@
+import subprocess
+import sys
+import threading
+
 import h5py
 import netCDF4
 import numpy as np
@@ -56,3 +60,49 @@ def test_a_damaged_chunk_gives_no_values(tmp_path):
     content[chunk.byte_offset + chunk.size // 2] ^= 1
     path.write_bytes(content)
     assert RawChunks(path, "/inner").read("x", SHAPE, ALL, 0) is None
+
+
+LARGE = np.random.default_rng(1).integers(0, 100, (12, 2**18)).astype("f4")  # a chunk of 1 MB in each row
+
+
+def inflaters():
+    return {thread for thread in threading.enumerate() if thread.name.startswith("ddmvar-inflate")}
+
+
+def walk(path, rows):
+    raw = RawChunks(path)
+    return raw, [raw.read("x", LARGE.shape, (row, slice(None)), 0) for row in rows]
+
+
+@pytest.fixture
+def large(tmp_path):
+    """Row 4 is damaged, and row 7 was never written."""
+    with h5py.File(path := tmp_path / "large.nc", "w") as file:
+        x = file.create_dataset("x", LARGE.shape, "f4", chunks=(1, 2**18), compression=1, shuffle=True)
+        x[:7], x[8:] = LARGE[:7], LARGE[8:]
+        x.id.write_direct_chunk((4, 0), x.id.read_direct_chunk((4, 0))[1][:-9])
+    return path
+
+
+@pytest.mark.parametrize("rows", [range(12), [0, 1, 2, 9, 10, 3, 2, 3, 4, 5, 5, 11]])
+def test_reading_ahead_changes_no_value_and_a_fault_costs_only_its_chunk(large, rows):
+    raw, found = walk(large, rows)
+    assert inflaters()
+    raw.close()
+    for row, values in zip(rows, found, strict=True):
+        assert values is None if row in (4, 7) else np.array_equal(values, LARGE[row])
+
+
+def test_scattered_reads_inflate_nothing_ahead(large):
+    raw, _ = walk(large, [0, 2, 5, 9])
+    assert not raw._variables["x"]._ahead
+
+
+def test_the_thread_ends_with_the_last_file(large):
+    code = (
+        "import pathlib, sys, threading; from ddmvar.formats.files.chunks import RawChunks\n"
+        "raw = RawChunks(pathlib.Path(sys.argv[1]))\n"
+        "for row in range(6): raw.read('x', (12, 2**18), (row, slice(None)), 0)\n"
+        "_, thread = threading.enumerate(); raw.close(); thread.join(30); sys.exit(thread.is_alive())"
+    )
+    subprocess.run([sys.executable, "-c", code, large], check=True)
