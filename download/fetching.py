@@ -1,6 +1,5 @@
 """A whole fetch: find what is due of each kind, say so, get it, and keep account."""
 
-import shutil
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +16,7 @@ from .client import CONNECTIONS, Client
 from .errors import DownloadError, NotFound, Unavailable
 from .gfs import Gfs
 from .hours import MODELS, order_hours
-from .ledger import Ledger
+from .ledger import PIECES_SUFFIX, Ledger
 from .ndbc import order_buoys
 from .orders import BACKGROUND, BUOYS, KINDS, LEVEL1, SCATTEROMETER, Coverage, Delivery, Item, Order, Request
 from .podaac import VERSIONS, order_level1, order_scatterometer
@@ -51,6 +50,12 @@ class Fetched:
     problems_by_kind: dict[str, list[str]] = field(default_factory=dict)
     unanswered: list[str] = field(default_factory=list)
     """The kinds whose service could not even be asked what it has."""
+    unpublished: list[str] = field(default_factory=list)
+    """The kinds whose only problem is that the service has nothing of the period."""
+    provisional: list[str] = field(default_factory=list)
+    """The kinds of which asking again later may bring more."""
+    keys: dict[str, list[str]] = field(default_factory=dict)
+    """By kind, the services' names of what is now there; in a dry run also of what is due."""
     requests: int = 0
     bytes: int = 0
 
@@ -98,8 +103,12 @@ def fetch_files(
     progress: Progress,
     *,
     dry_run: bool = False,
+    temporary: bool = False,
 ) -> Fetched:
-    """A file or a service that fails costs only itself. A failed login or a full disk ends it all."""
+    """A file or a service that fails costs only itself. A failed login or a full disk ends it all.
+
+    temporary: note in the ledgers that the new files may be deleted by `Ledger.discard`.
+    """
     result = Fetched(folder)
     with ExitStack() as stack:
         client = stack.enter_context(closing(Client()))
@@ -113,12 +122,15 @@ def fetch_files(
         ]
         announce(result.plan)
         if not dry_run:
-            _fill(client, request, orders, ledgers, progress)
+            _fill(client, request, orders, ledgers, progress, temporary)
     for order in orders:
         result.files[order.kind] = ledgers[order.kind].files(order.kept)
         result.notes += order.notes
         result.problems_by_kind |= {order.kind: order.problems} if order.problems else {}
         result.unanswered += [order.kind] * order.unanswered
+        result.unpublished += [order.kind] * order.unpublished
+        result.provisional += [order.kind] * order.provisional
+        result.keys[order.kind] = order.kept + [item.key for item in order.items if dry_run]
     result.requests, result.bytes = client.requests, client.bytes
     return result
 
@@ -140,7 +152,12 @@ def _order(client: Client, kind: str, request: Request, ledger: Ledger) -> Order
 
 
 def _fill(
-    client: Client, request: Request, orders: list[Order], ledgers: dict[str, Ledger], progress: Progress
+    client: Client,
+    request: Request,
+    orders: list[Order],
+    ledgers: dict[str, Ledger],
+    progress: Progress,
+    temporary: bool,
 ) -> None:
     if any(order.needs_login and order.items for order in orders):
         _ = client.token  # A login that is missing shows before hours of other downloads.
@@ -149,13 +166,13 @@ def _fill(
         ledger = ledgers[order.kind]
         try:
             if order.items:
-                _sweep(ledger.folder, PARTIAL_SUFFIX)
-                ledger.begin()
+                ledger.sweep(PARTIAL_SUFFIX)
+                ledger.begin((item.key for item in order.items), temporary=temporary)
                 _Filling(order, ledger, meter, client.stopping).run()
             order.notes += ledger.notes(order.kept)
             if not order.problems:
                 ledger.finish(request, order)
-                _sweep(ledger.folder, ".pieces")
+                ledger.sweep(PIECES_SUFFIX)
         except OSError as error:
             raise _unwritable(ledger.folder, error) from None
 
@@ -233,12 +250,6 @@ class _Meter:
 
 def _several(keys: list[str]) -> str:
     return keys[0] + f" and {len(keys) - 1} more" * (len(keys) > 1)
-
-
-def _sweep(folder: Path, suffix: str) -> None:
-    """Remove what an interrupted fetch left, once it is of no more use."""
-    for path in folder.glob(f".*{suffix}"):
-        shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
 
 
 def _unwritable(folder: Path, error: OSError) -> OSError:

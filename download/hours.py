@@ -22,7 +22,7 @@ from .orders import BACKGROUND, HOUR, Delivery, Item, Order, Request, ceiling, f
 WINDS, WAVES = "winds", "waves"
 MODELS = ("era5", "gfs")
 FIELDS = {WINDS: ("u10", "v10"), WAVES: ("swh",)}
-_LATENCY = 14 * 24 * HOUR  # after which an hour that is not published never will be
+LATENCY = 14 * 24 * HOUR  # after which an hour that is not published never will be
 _ONE_READER = threading.Lock()  # Not every build of ecCodes is safe in threads.
 
 Getter = Callable[[Path], Delivery]
@@ -63,7 +63,7 @@ def order_hours(model: Model, request: Request, ledger: Ledger) -> Order:
             order.problems.append(f"the background of {hours} {cause}")
         else:
             order.notes.append(f"{if_absent} ({hours})")
-            order.provisional |= bool(first + _LATENCY > orders.now())
+            order.provisional |= bool(first + LATENCY > orders.now())
     return order
 
 

@@ -1,16 +1,20 @@
 """What a folder of downloads holds, so that nothing is fetched twice and a damaged file is fetched again."""
 
+import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..core.exceptions import InputError
+from ..formats.files.atomic import PARTIAL_SUFFIX
 from ..formats.files.fingerprints import Fingerprints
 from ..formats.products.cf import NewerFormatError
 from ..formats.products.run_folder import read_record, write_record
-from .orders import Coverage, Delivery, Order, Request
+from .orders import Coverage, Delivery, Order, Request, subset_name
 
 NAME, _FORMAT = ".fetch.json", "fetch_ledger"
+PIECES_SUFFIX = ".pieces"
 
 
 class Ledger:
@@ -31,6 +35,7 @@ class Ledger:
         self._entries: dict[str, dict[str, Any]] = stored.get("entries", {})
         self._finished: list[dict[str, Any]] = stored.get("finished", [])
         self._status: dict[str, Any] = stored.get("status", {})
+        self._temporary: set[str] = set(stored.get("temporary", ()))  # the names that `discard` may delete
 
     def delivered(self, key: str) -> Delivery | None:
         """What came of an item, if its file is still as it was."""
@@ -79,9 +84,53 @@ class Ledger:
         }
         self._save()
 
-    def begin(self) -> None:
+    def begin(self, keys: Iterable[str], *, temporary: bool) -> None:
+        """Temporary files are noted before they exist, so that a kill cannot leave one without an owner.
+
+        A file that is there already is never noted, even if it then serves as a delivery.
+        """
+        names = {name for key in keys for name in (key, subset_name(key))} if temporary else set()
+        self._temporary |= {name for name in names if not (self.folder / name).exists()}
         self.under_way = True
         self._save()
+
+    def keep(self) -> None:
+        """Let no file be temporary any more."""
+        if self._temporary:
+            self._temporary = set()
+            self._save()
+
+    def discard(self) -> list[Path]:
+        """Delete the temporary files, and then the ledger and the folder if they are empty.
+
+        Gives the files that stay because someone has changed them since they were delivered.
+        """
+        if not self.exists:
+            self.sweep(PARTIAL_SUFFIX, NAME)  # A kill came while it was first written.
+        elif self._temporary:
+            self.sweep(PARTIAL_SUFFIX)
+            self.sweep(PIECES_SUFFIX)
+        recorded = {entry["file"] for entry in self._entries.values()}
+        present = [
+            path for name in sorted(self._temporary) if (path := self.folder / Path(name).name).exists()
+        ]
+        changed = [path for path in present if path.name in recorded and not self.vouches_for(path)]
+        for path in present:
+            if path not in changed:
+                path.unlink()
+        if self._temporary or (self.exists and not self._entries):
+            gone = {None, *self._temporary}
+            self._entries = {key: entry for key, entry in self._entries.items() if entry["file"] not in gone}
+            self._finished, self._temporary = [], set()
+            self._save() if self._entries else self._path.unlink()
+        with suppress(OSError):
+            self.folder.rmdir()
+        return changed
+
+    def sweep(self, suffix: str, prefix: str = "") -> None:
+        """Remove what an interrupted fetch left, once it is of no more use."""
+        for path in self.folder.glob(f".{prefix}*{suffix}"):
+            shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
 
     def finish(self, request: Request, order: Order) -> None:
         asked = {"coverage": request.coverage.as_list(), "choice": request.choice(order.kind)}
@@ -111,7 +160,12 @@ class Ledger:
         return found
 
     def _save(self) -> None:
-        content = {"entries": self._entries, "finished": self._finished, "status": dict(self._status)}
+        content: dict[str, Any] = {
+            "entries": self._entries,
+            "finished": self._finished,
+            "status": dict(self._status),
+        }
+        content |= {"temporary": sorted(self._temporary)} if self._temporary else {}
         write_record(self._path, _FORMAT, {"under_way": self.under_way} | content)
 
 

@@ -32,6 +32,11 @@ def ceiling(time: np.datetime64, step: np.timedelta64) -> np.datetime64:
     return time + (np.datetime64(0, "ns") - time) % step
 
 
+def subset_name(key: str) -> str:
+    """Of the file that holds a part of an item."""
+    return f"{key.removesuffix('.nc')}.subset.nc"
+
+
 class Coverage(NamedTuple):
     """A period, whose end is left out, and a region or None for everywhere."""
 
@@ -76,12 +81,13 @@ class Request:
     version: str | None = None  # of Level 1; None is the best for each day
     whole: bool = False  # whether Level 1 files are wanted as they are
     observed: Coverage | None = None  # what the Level 1 files hold, if that is known
+    margin: np.timedelta64 = TRACK_MARGIN
 
     @property
     def reach(self) -> Coverage:
         """With the margin of Level 1 that the analysis reads. No other day's file is opened for it."""
         start, end, region = self.coverage
-        first, last = max(start - TRACK_MARGIN, floor(start, DAY)), min(end + TRACK_MARGIN, ceiling(end, DAY))
+        first, last = max(start - self.margin, floor(start, DAY)), min(end + self.margin, ceiling(end, DAY))
         if self.observed:
             first, last = max(first, self.observed.start), min(last, self.observed.end)
         return Coverage(first, last, region)
@@ -123,6 +129,7 @@ class Order:
     problems: list[str] = field(default_factory=list)
     provisional: bool = False  # whether asking again later may bring more
     unanswered: bool = False  # whether the service could not even be asked what it has
+    unpublished: bool = False  # whether its only problem is that the service has nothing of the period
     needs_login: bool = False
     one_by_one: bool = False  # for items that use several connections each
     largest: int | None = None  # bytes, if whole files have to be taken

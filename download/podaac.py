@@ -38,6 +38,7 @@ def order_level1(client: Client, request: Request, ledger: Ledger) -> Order:
     versions = sorted({version for version, found in by_day.values() if found})
     order.source, order.largest = order.source + " and".join(f" v{version}" for version in versions), 0
     remarks = list(_gaps({day: found for day, (_, found) in by_day.items()}))
+    order.unpublished = not (listings or order.problems)
     (order.notes if listings else order.problems).extend(remarks)
     order.provisional = bool(orders.ceiling(request.coverage.end, DAY) - DAY + _LATENCY > orders.now())
     if request.version:
@@ -147,7 +148,7 @@ def _share(reach: Coverage, listing: Listing) -> float:
 
 
 def _level1(client: Client, listing: Listing, request: Request, ledger: Ledger) -> Delivery:
-    subset = ledger.folder / f"{listing.name.removesuffix('.nc')}.subset.nc"
+    subset = ledger.folder / orders.subset_name(listing.name)
     if not (request.whole or (ledger.folder / listing.name).exists()):
         # The new file replaces the old one, so it must hold what that did.
         wanted = _within(request, listing)

@@ -23,6 +23,7 @@ from ..formats.files.containers import sniff
 from .catalogue import Listing
 from .client import CONNECTIONS, Client, Span
 from .errors import Damaged, DownloadError, Hiccup, RangesRefused
+from .ledger import PIECES_SUFFIX
 from .services import may_see_login
 
 _HEADER_BLOCK = 2**14  # bytes; HDF5 reads its headers and indexes in far smaller bits
@@ -33,7 +34,8 @@ _SPARE_SHARE = 0.005  # of the file, that all such gaps may come to in one call
 
 def pieces_folder(folder: Path, listing: Listing) -> Path:
     """Pieces of another edition of the file are never taken up."""
-    return folder / f".{listing.name}.{hashlib.sha256(listing.edition.encode()).hexdigest()[:8]}.pieces"
+    edition = hashlib.sha256(listing.edition.encode()).hexdigest()[:8]
+    return folder / f".{listing.name}.{edition}{PIECES_SUFFIX}"
 
 
 class RemoteFile(io.RawIOBase):
