@@ -1,6 +1,7 @@
 """What a run will do: its inputs, grid and cycles, checked before anything is written."""
 
 import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -86,22 +87,59 @@ def plan_run(
         raise InputError(f"there is nothing to assimilate; name {', '.join(first)} or {last} files")
     background_sources = _expanded(background, "background", pass_over)
     winds = open_background(background_sources, settings)
+    _warn_of_one_background(settings)
+    archive, feeds, problems = _open_observations(given)
+    observations = _observations(archive, feeds).values()
+    spans = np.concatenate([each for _, each in observations])
+    starts = _cycles(spans[~np.isnat(spans).any(axis=1)], winds, settings)
+    grid = analysis_grid(winds, settings, polar=_any_polar(given))
+    if archive and not feeds and not settings.region:
+        _require_overlap(archive, winds, grid, settings)
+        archive.take_failures()  # The cycles read again, and answer for what fails then.
+    return _plan(given, background_sources, settings, archive, winds, feeds, grid, starts, problems)
+
+
+def plan_part(
+    observed: Mapping[str, Sequence[Path]], background: Sequence[Path], settings: Settings, starts: np.ndarray
+) -> Plan:
+    """The cycles `starts` of a longer run, which gets its files a part at a time.
+
+    observed: by `LEVEL1` or a name in `KINDS`. A kind without files in this part still shapes the grid.
+    """
+    given: dict[str, list[Source]] = {kind: list(paths) for kind, paths in observed.items() if paths}
+    winds = open_background(list(background), settings)
+    _warn_of_one_background(settings)
+    archive, feeds, problems = _open_observations(given) if given else (None, {}, [])
+    grid = analysis_grid(winds, settings, polar=_any_polar(observed))
+    return _plan(given, list(background), settings, archive, winds, feeds, grid, starts, problems)
+
+
+def _any_polar(kinds: Iterable[str]) -> bool:
+    return any(KINDS[kind].polar for kind in kinds if kind != LEVEL1)
+
+
+def _warn_of_one_background(settings: Settings) -> None:
     if settings.slots == 1 and settings.cycle_minutes > SLOT_MINUTES:
         logger.warning(
             "this method compares all observations of a %d-minute cycle with the background at its centre; "
             "the default preset uses the background at each one's own time",
             settings.cycle_minutes,
         )
-    archive, feeds, problems = _open_observations(given)
-    observations = _observations(archive, feeds).values()
-    spans = np.concatenate([each for _, each in observations])
-    starts = _cycles(spans[~np.isnat(spans).any(axis=1)], winds, settings)
-    grid = analysis_grid(winds, settings, polar=any(KINDS[kind].polar for kind in given.keys() - {LEVEL1}))
-    if archive and not feeds and not settings.region:
-        _require_overlap(archive, winds, grid, settings)
-        archive.take_failures()  # The cycles read again, and answer for what fails then.
+
+
+def _plan(
+    given: dict[str, list[Source]],
+    background_sources: list[Source],
+    settings: Settings,
+    archive: Level1Archive | None,
+    winds: WindSource,
+    feeds: dict[str, Feed],
+    grid: Grid,
+    starts: np.ndarray,
+    problems: list[str],
+) -> Plan:
     sources = [source for each in given.values() for source in each]
-    usable = {source for each, _ in observations for source in paths_among(each)}
+    usable = {source for each, _ in _observations(archive, feeds).values() for source in paths_among(each)}
     fed = [source for feed in feeds.values() for source in feed.archive.sources]
     return Plan(
         *(settings, archive, winds, feeds, grid, starts),

@@ -38,11 +38,7 @@ class Provenance:
         self._waves = plan.winds.waves if self.waves_wanted else None
         for series in filter(None, (plan.winds, self._waves)):
             series.logs_empty = False  # Each cycle records them, for the summary.
-        self.method: dict[str, Any] = {
-            "version": METHOD_VERSION[plan.settings.preset],
-            "operator": operator_attributes(method.operator),
-            "files": {key: fingerprints.of(path) for key, path in files_by_setting(plan.settings).items()},
-        }
+        self.method = method_record(method, fingerprints)
         self.grid = grid_numbers(plan.grid)
         self.paths = self._paths_in_reach()
         """The files that any cycle of the plan can touch."""
@@ -130,6 +126,15 @@ class Provenance:
         winds = [path for time in centres for path in self.background_paths(time)]
         observed = [path for each in sources.values() for path in paths_among(each)]
         return list(dict.fromkeys([*observed, *winds, *files_by_setting(plan.settings).values()]))
+
+
+def method_record(method: Method, fingerprints: Fingerprints) -> dict[str, Any]:
+    """What tells methods apart, beside their settings. It does not depend on the inputs or the grid."""
+    return {
+        "version": METHOD_VERSION[method.settings.preset],
+        "operator": operator_attributes(method.operator),
+        "files": {key: fingerprints.of(path) for key, path in files_by_setting(method.settings).items()},
+    }
 
 
 def grid_numbers(grid: Grid) -> list[float]:

@@ -1,5 +1,6 @@
 """Which cycles a call has to make in a folder that may hold some already, and why."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..assimilation.settings import Settings
 from ..core.exceptions import InputError
 from ..core.times import stamp
 from ..formats.files.fingerprints import UNKNOWN
@@ -39,15 +41,24 @@ class Resumption:
         ]
 
 
-def plan_resumption(folder: Path, provenance: Provenance, released: Mapping[str, str]) -> Resumption:
+def plan_resumption(
+    folder: Path,
+    provenance: Provenance,
+    released: Mapping[str, str],
+    *,
+    part: bool = False,
+    complete: bool = False,
+) -> Resumption:
     """Reads the folder and changes nothing. InputError if its cycles must not stand beside the plan's.
 
     released: the inputs of the cycles that release 0.1 made there, if any.
+    part: the plan is one of many for this folder, so of the other cycles only the nearest two are opened.
+    complete: its inputs are all that there are for its cycles, so they succeed any that were deleted.
     """
     plan, result = provenance.plan, Resumption()
     # File names give a centre to the minute, so cycles are looked up by that.
     planned = {(start + plan.length // 2).astype("datetime64[m]"): start for start in plan.starts}
-    stored, unreadable = _stored_cycles(folder)
+    stored, unreadable = stored_headers(folder, (min(planned), max(planned)) if part else None)
     stored = {
         minute: _admitted(cycle, provenance, released, planned=minute in planned)
         for minute, cycle in stored.items()
@@ -56,14 +67,14 @@ def plan_resumption(folder: Path, provenance: Provenance, released: Mapping[str,
         cycle, centre, reason = stored.pop(minute, None), stamp(start + plan.length // 2), ""
         if unreadable.pop(minute, None):
             reason = "its file could not be read"
-        elif cycle and not _has_tracks(cycle):
+        elif cycle and not has_tracks(cycle):
             reason = "its tracks were missing"
         elif cycle and _is_orphaned(cycle, provenance):
             result.orphaned.append(centre)
         elif cycle:
-            deleted = _deleted_inputs(cycle, provenance)
+            deleted = set() if complete else _deleted_inputs(cycle, provenance)
             reason = next(_changes(cycle, provenance, deleted), "")
-            if reason and (deleted or _has_lost_its_background(cycle, provenance)):
+            if reason and not complete and (deleted or _has_lost_its_background(cycle, provenance)):
                 if _record(cycle)["grid"] != provenance.grid:
                     raise _refusal(folder, "cycles on another grid, whose inputs have been deleted")
                 result.held_back[centre], reason = reason, ""
@@ -74,16 +85,25 @@ def plan_resumption(folder: Path, provenance: Provenance, released: Mapping[str,
             result.use += filter(None, [_record(cycle).get(USE)])
         else:
             result.starts.append(start)
-    result.kept += [cycle.figures for cycle in stored.values() if _has_tracks(cycle)]
-    result.problems += unreadable.values()
+    if not part:
+        result.kept += [cycle.figures for cycle in stored.values() if has_tracks(cycle)]
+        result.problems += unreadable.values()
     return result
 
 
-def _stored_cycles(folder: Path) -> tuple[dict[np.datetime64, StoredCycle], dict[np.datetime64, str]]:
-    """By centre: the header of the tracks, or of grids that stand alone; or why it cannot be read."""
+def stored_headers(
+    folder: Path, around: tuple[np.datetime64, np.datetime64] | None = None
+) -> tuple[dict[np.datetime64, StoredCycle], dict[np.datetime64, str]]:
+    """By centre: the header of the tracks, or of grids that stand alone; or why it cannot be read.
+
+    around: only the centres from the first of these to the last, and the nearest on either side.
+    """
     paths = {centre_of(path): path for kind in ("analysis", "tracks") for path in cycle_files(folder, kind)}
     stored, unreadable = {}, {}
-    for centre, path in sorted(paths.items()):
+    centres = sorted(paths)
+    if around:
+        centres = centres[max(bisect_left(centres, around[0]) - 1, 0) : bisect_right(centres, around[1]) + 1]
+    for centre, path in ((centre, paths[centre]) for centre in centres):
         try:
             stored[centre] = StoredCycle.open(
                 path, "analysis" if path == analysis_path(folder, centre) else "tracks"
@@ -106,7 +126,7 @@ def _admitted(
         if not released:
             raise _refusal(folder, f"cycles of release 0.1, but no {MANIFEST} that names their inputs")
         cycle = release_0_1.with_record(cycle, released, provenance)
-    if difference := method_difference(cycle, provenance):
+    if difference := method_difference(cycle, provenance.method, provenance.plan.settings):
         raise _refusal(folder, f"cycles that were made{' by release 0.1' * from_0_1} with {difference}")
     if not planned and _record(cycle)["grid"] != provenance.grid:
         raise _refusal(
@@ -120,8 +140,16 @@ def _admitted(
     return cycle
 
 
-def _has_tracks(cycle: StoredCycle) -> bool:
+def has_tracks(cycle: StoredCycle) -> bool:
     return cycle.path != cycle.grids_path
+
+
+def missing_output(cycle: StoredCycle, settings: Settings) -> Iterator[str]:
+    """What the settings ask to have written, and a cycle lacks."""
+    if settings.grids and not cycle.grids_agree():
+        yield "its grids were missing or out of date"
+    if settings.stated_errors and not cycle.settings["stated_errors"]:
+        yield "its errors were not stated"
 
 
 def _refusal(folder: Path, content: str) -> InputError:
@@ -175,10 +203,7 @@ def _changes(cycle: StoredCycle, provenance: Provenance, deleted: set[str]) -> I
         yield from _input_changes(record["observations"].get(kind, []), now.get(kind, []), unusable)
     if record["grid"] != provenance.grid:
         yield "the grid changed with the inputs"
-    if settings.grids and not cycle.grids_agree():
-        yield "its grids were missing or out of date"
-    if settings.stated_errors and not cycle.settings["stated_errors"]:
-        yield "its errors were not stated"
+    yield from missing_output(cycle, settings)
     for time, before in record["background"].items():
         if _background_differs(np.datetime64(time, "ns"), before, provenance):
             yield "its background changed"

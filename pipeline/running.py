@@ -54,8 +54,7 @@ def run_cycles(
 ) -> Run:
     """`others` are the observations that are not DDMs, by their name in `feeds.kinds.KINDS`."""
     began = time.perf_counter()
-    if workers < 1 or (scheduler and workers > 1):
-        raise InputError("give either --workers, as 1 or more, or --scheduler")
+    require_one_workforce(workers, scheduler)
     own = None if output is None else partial(run_folder.is_cycle_file_in, user_path(output))
     plan = plan_run(level1, background, settings, own, **others)
     if plan.datasets and (scheduler or workers > 1):
@@ -68,22 +67,13 @@ def run_cycles(
     scratch = run_folder.TemporaryFolder() if output is None else None
     folder = scratch.path if scratch else user_path(output or ".").absolute()
     with ExitStack() as stack:
-        work = _workforce(stack, workers, scheduler)
+        work = workforce(stack, workers, scheduler)
         require_held = stack.enter_context(run_folder.locked(folder))
-        job, resumption = _prepare(folder, plan, method, overwrite=overwrite, temporary=bool(scratch))
-        cycles: list[Figures] = []
-        report = _reporter(
-            progress, require_held, cycles, len(plan.starts) - len(resumption.starts), len(plan.starts)
-        )
-        if resumption.starts:
-            work(job, method, resumption.starts, report)
+        job, resumption = prepare(folder, plan, method, overwrite=overwrite, temporary=bool(scratch))
+        cycles, warnings = make_due_cycles(job, method, resumption, work, require_held, progress)
         summary = summarise(cycles, resumption, list(plan.problems), time.perf_counter() - began)
-        use = [*resumption.use, *(figures[USE] for figures in cycles if USE in figures)]
-        summary["warnings"] += resumption.warnings + use_warnings(
-            plan, use, waves_wanted=job.provenance.waves_wanted
-        )
-        write_storms(folder, summary["storms"])
-        run_folder.write_record(folder / run_folder.SUMMARY, "summary", summary)
+        summary["warnings"] += warnings
+        write_summary(folder, summary)
     for problem in summary["problems"]:
         logger.error("%s", problem)
     for warning in summary["warnings"]:
@@ -91,7 +81,35 @@ def run_cycles(
     return Run(folder, scratch)
 
 
-def _workforce(stack: ExitStack, workers: int, scheduler: "Scheduler | None") -> Workforce:
+def make_due_cycles(
+    job: Job,
+    method: Method,
+    resumption: Resumption,
+    work: Workforce,
+    require_held: Callable[[], None],
+    progress: Progress,
+) -> tuple[list[Figures], list[str]]:
+    """Gives their figures, and the warnings about the plan's inputs."""
+    cycles, total = list[Figures](), len(job.plan.starts)
+    report = _reporter(progress, require_held, cycles, total - len(resumption.starts), total)
+    if resumption.starts:
+        work(job, method, resumption.starts, report)
+    use = [*resumption.use, *(figures[USE] for figures in cycles if USE in figures)]
+    return cycles, resumption.warnings + use_warnings(job.plan, use, waves_wanted=job.provenance.waves_wanted)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    """The table of storms comes first, since the summary marks a run as ended."""
+    write_storms(folder, summary["storms"])
+    run_folder.write_record(folder / run_folder.SUMMARY, "summary", summary)
+
+
+def require_one_workforce(workers: int, scheduler: "Scheduler | None") -> None:
+    if workers < 1 or (scheduler and workers > 1):
+        raise InputError("give either --workers, as 1 or more, or --scheduler")
+
+
+def workforce(stack: ExitStack, workers: int, scheduler: "Scheduler | None") -> Workforce:
     if scheduler:
         from .cluster import connect, run_on_cluster
 
@@ -105,16 +123,27 @@ def _workforce(stack: ExitStack, workers: int, scheduler: "Scheduler | None") ->
     return run_here
 
 
-def _prepare(
-    folder: Path, plan: Plan, method: Method, *, overwrite: bool, temporary: bool
+def prepare(
+    folder: Path,
+    plan: Plan,
+    method: Method,
+    *,
+    overwrite: bool = False,
+    temporary: bool = False,
+    part: bool = False,
+    complete: bool = False,
 ) -> tuple[Job, Resumption]:
-    """Find what is due, and only then begin to change the folder."""
+    """Find what is due, and only then begin to change the folder. The rest is as for `plan_resumption`."""
     run_folder.require_no_input(folder, plan.paths)
     manifest = {} if overwrite else run_folder.earlier_manifest(folder)
     fingerprints = Fingerprints(manifest.get("fingerprints"), wanted=not temporary)
     provenance = Provenance(plan, method, fingerprints)
     released = release_0_1.released_inputs(manifest, provenance)
-    resumption = Resumption(list(plan.starts)) if overwrite else plan_resumption(folder, provenance, released)
+    resumption = (
+        Resumption(list(plan.starts))
+        if overwrite
+        else plan_resumption(folder, provenance, released, part=part, complete=complete)
+    )
     for reason, (first, *later) in resumption.redone.items():
         logger.info(
             "making the cycle at %s%s again: %s", first, f" and {len(later)} more" * bool(later), reason

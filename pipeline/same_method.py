@@ -4,10 +4,10 @@ import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from ..assimilation.settings import Settings
 from ..formats.files.fingerprints import UNKNOWN
 from ..formats.products.stored_cycle import StoredCycle
 from .feeds.kinds import KINDS
-from .provenance import Provenance
 
 # These choose which cycles are made and what is written or checked. They change no wind.
 _NOT_THE_METHOD = frozenset(
@@ -19,13 +19,13 @@ _OTHER = {
 }
 
 
-def method_difference(cycle: StoredCycle, provenance: Provenance) -> str | None:
-    """How a stored cycle's method differs from the plan's, in words that can follow "made with"."""
+def method_difference(cycle: StoredCycle, now: Mapping[str, Any], settings: Settings) -> str | None:
+    """How a cycle's method differs from the `method_record` `now`, in words that can follow "made with"."""
     assert cycle.made_from is not None, "a cycle of release 0.1 has been given its record"
-    before, now = cycle.made_from["method"], provenance.method
+    before = cycle.made_from["method"]
     kinds = cycle.made_from["observations"]
     old = _shaping(cycle.settings, before["files"], kinds)
-    new = _shaping(provenance.plan.settings.model_dump(mode="json"), now["files"], kinds)
+    new = _shaping(settings.model_dump(mode="json"), now["files"], kinds)
     if old["preset"] != new["preset"]:
         return f"another method (continue it with --preset {old['preset']})"
     if before["version"] != now["version"]:
@@ -40,7 +40,7 @@ def method_difference(cycle: StoredCycle, provenance: Provenance) -> str | None:
                 return f"other settings (the file given as {key} has other content)"
         elif value != new.get(key, "as given"):
             was = _flattened(cycle.settings)[key]
-            wanted = _flattened(provenance.plan.settings.model_dump(mode="json")).get(key, "as given")
+            wanted = _flattened(settings.model_dump(mode="json")).get(key, "as given")
             return f"other settings ({key} was {_shown(was)}, not {_shown(wanted)})"
     for key, value in before["operator"].items():
         if value != now["operator"].get(key):

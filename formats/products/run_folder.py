@@ -20,8 +20,9 @@ from ..files.atomic import PARTIAL_SUFFIX, atomic_output
 from ..files.containers import reading_netcdf
 from .cf import NewerFormatError, require_format
 from .folder_lock import locked as locked
+from .storms import STORMS
 
-MANIFEST, SUMMARY = "run.json", "summary.json"
+MANIFEST, SUMMARY, DAYS = "run.json", "summary.json", "days.json"
 _CYCLE_FILE = re.compile(r"(analysis|tracks)_\d{8}T\d{4}\.nc")
 
 
@@ -115,7 +116,7 @@ def clear(folder: Path, *, cycles: bool) -> None:
     partials = [
         path
         for path in folder.glob(f".*{PARTIAL_SUFFIX}")
-        if _CYCLE_FILE.match(path.name, 1) or path.name.startswith((MANIFEST, SUMMARY), 1)
+        if _CYCLE_FILE.match(path.name, 1) or path.name.startswith((MANIFEST, SUMMARY, DAYS, STORMS), 1)
     ]
     for path in (folder / SUMMARY, *partials, *(cycle_files(folder) if cycles else ())):
         path.unlink(missing_ok=True)
