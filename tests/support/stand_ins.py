@@ -70,8 +70,11 @@ class StandIns:
             "EARTHDATA_TOKEN": TOKEN
         }
 
-    def publish(self, collection, path, start, end, name=None):
-        """Gives the part of the record that holds the size and the checksum."""
+    def publish(self, collection, path, start, end, name=None, content=None):
+        """Gives the part of the record that holds the size and the checksum.
+
+        content: a buffer to serve in the place of the file. Its checksum is not stated.
+        """
         name, record = name or path.name, copy.deepcopy(self._pattern)
         old_name, old_collection = (
             record["umm"]["GranuleUR"] + ".nc",
@@ -84,18 +87,24 @@ class StandIns:
             "EndingDateTime": f"{end}Z",
         }
         facts = umm["DataGranule"]["ArchiveAndDistributionInformation"][0]
-        with path.open("rb") as file:
-            facts["Checksum"]["Value"] = hashlib.file_digest(file, "md5").hexdigest()
-        facts |= {"SizeInBytes": path.stat().st_size, "Size": path.stat().st_size / 2**20}
+        if content is None:
+            with path.open("rb") as file:
+                facts["Checksum"]["Value"] = hashlib.file_digest(file, "md5").hexdigest()
+        else:
+            del facts["Checksum"]
+        size = path.stat().st_size if content is None else len(content)
+        facts |= {"SizeInBytes": size, "Size": size / 2**20}
         self.records.setdefault(collection, []).append(record | {"umm": umm})
-        self.files[f"/signed/{name}"] = path
+        self.files[f"/signed/{name}"] = path if content is None else content
         return facts
 
-    def publish_level1(self, path, version="2.1"):
+    def publish_level1(self, path, version="2.1", content=None):
         start, end = (
             datetime.strptime(each, "%Y%m%d-%H%M%S") for each in re.findall(r"\d{8}-\d{6}", path.name)
         )
-        return self.publish(f"CYGNSS_L1_V{version}", path, start.isoformat(), end.isoformat())
+        return self.publish(
+            f"CYGNSS_L1_V{version}", path, start.isoformat(), end.isoformat(), content=content
+        )
 
     def serve_folder(self, prefix, folder):
         self.files |= {
@@ -189,8 +198,9 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in ({"Content-Length": len(body)} | answer.headers).items():
             self.send_header(name, value)
         self.end_headers()
-        request.sent = len(body[: answer.cut_after])
-        self.wfile.write(body[: answer.cut_after])
+        sent = memoryview(body)[: answer.cut_after]
+        request.sent = len(sent)
+        self.wfile.write(sent)
         self.close_connection |= answer.cut_after is not None
 
     do_POST = do_GET
@@ -199,14 +209,14 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def write_arco(fields, folder, **attributes):
+def write_arco(fields, folder, days=1, **attributes):
     """Hourly fields as the ARCO store has them: Zarr 2, a chunk to an hour, and no chunk for other hours."""
     fields = fields[[name for name in ERA5_NAMES if name in fields]].drop_encoding().drop_attrs()
     day = fields.time.values[0].astype("datetime64[D]")
-    hours = np.arange(day - 2, day + 3, dtype="datetime64[h]").astype("datetime64[ns]")
+    hours = np.arange(day - 2, day + days + 2, dtype="datetime64[h]").astype("datetime64[ns]")
     store = fields.sortby("latitude", ascending=False).chunk(time=1).reindex(time=hours).chunk(time=1)
     store = store.rename({name: ERA5_NAMES[name] for name in fields.data_vars})
-    store.attrs = {"valid_time_start": "1940-01-01", "valid_time_stop": str(day + 1)} | attributes
+    store.attrs = {"valid_time_start": "1940-01-01", "valid_time_stop": str(day + days)} | attributes
     encoding = {"time": {"units": "hours since 1900-01-01", "dtype": "int64"}}
     store.to_zarr(
         folder, mode="w", zarr_format=2, consolidated=True, encoding=encoding, write_empty_chunks=False
