@@ -3,6 +3,7 @@ from .api.assimilate import assimilate as assimilate
 from .api.background import background as background
 from .api.compare import compare as compare
 from .api.correct_background import correct_background as correct_background
+from .api.daily import daily as daily
 from .api.demo import demo as demo
 from .api.fetch import fetch as fetch
 from .api.fit_antenna import fit_antenna as fit_antenna

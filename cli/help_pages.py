@@ -18,7 +18,7 @@ _FLAG_COLUMNS = 28
 
 # The order of the front page. A command that is not named here is listed at its end.
 _COMMANDS = {
-    "Analyse winds": ("demo", "trial", "inspect", "assimilate", "verify", "plot"),
+    "Analyse winds": ("demo", "trial", "inspect", "assimilate", "daily", "verify", "plot"),
     "Fit the method to your data": ("fit", "tune"),
     "The forward operator and its emulator": ("forward", "generate", "train", "compare"),
     "Prepare inputs": ("fetch", "background", "scat", "simulate"),

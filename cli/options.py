@@ -96,6 +96,12 @@ Bandwidth = Annotated[
 
 OutputFile = Annotated[Path, option(OUTPUT, "FILE", "File to write.", "--output", "-o")]
 OutputFolder = Annotated[Path, option(OUTPUT, "FOLDER", "Folder to write in.", "--output", "-o")]
+NoGrids = Annotated[bool, option(OUTPUT, None, "Write the tracks only.", "--no-grids")]
+NoStatedErrors = Annotated[
+    bool, option(OUTPUT, None, "Do not estimate the error of each wind.", "--no-stated-errors")
+]
 Json = Annotated[bool, option(OUTPUT, None, "Print the results as JSON.", "--json")]
 
+Workers = Annotated[int, option(RUNNING, "N", "Local processes.", min=1)]
+Scheduler = Annotated[str | None, option(RUNNING, "ADDRESS", "A Dask cluster to run on.")]
 Seed = Annotated[int, option(RUNNING, "N", "Seed of the random numbers.", min=0)]

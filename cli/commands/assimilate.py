@@ -7,7 +7,7 @@ import typer
 from ...core.innovation_table import innovation_rows
 from .. import options
 from ..display import print_flags, print_json, print_table, print_yields, progress_bar
-from ..options import INPUT, OUTPUT, RUNNING, option
+from ..options import INPUT, OUTPUT, option
 
 app = typer.Typer()
 
@@ -41,12 +41,10 @@ def assimilate(
     region: options.Region = None,
     u_var: options.UVar = None,
     v_var: options.VVar = None,
-    no_grids: Annotated[bool, option(OUTPUT, None, "Write the tracks only.", "--no-grids")] = False,
-    no_stated_errors: Annotated[
-        bool, option(OUTPUT, None, "Do not estimate the error of each wind.", "--no-stated-errors")
-    ] = False,
-    workers: Annotated[int, option(RUNNING, "N", "Local processes.", min=1)] = 1,
-    scheduler: Annotated[str | None, option(RUNNING, "ADDRESS", "A Dask cluster to run on.")] = None,
+    no_grids: options.NoGrids = False,
+    no_stated_errors: options.NoStatedErrors = False,
+    workers: options.Workers = 1,
+    scheduler: options.Scheduler = None,
     overwrite: Annotated[
         bool, option(OUTPUT, None, "Delete the folder's cycles and start afresh.", "--overwrite")
     ] = False,
@@ -89,12 +87,12 @@ def assimilate(
             grids=False if no_grids else None,
             stated_errors=False if no_stated_errors else None,
         )
-    (print_json if as_json else _print_summary)(run.summary)
+    (print_json if as_json else print_summary)(run.summary)
     if run.summary["problems"]:
         raise typer.Exit(1)
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
+def print_summary(summary: dict[str, Any]) -> None:
     if summary["ddms"]:
         print_yields(summary["yields"])
         print_flags(summary.get("flags", {}))

@@ -11,6 +11,14 @@ from ..options import COVERAGE, INPUT, RUNNING, option
 
 app = typer.Typer()
 
+Start = Annotated[str, option(COVERAGE, "TIME", "Like 2024-09-01 or 2024-09-01T06:00, in UTC.")]
+End = Annotated[str, option(COVERAGE, "TIME", "The first time that is left out.")]
+Background = Annotated[
+    str, option(INPUT, "era5|gfs", "The background: a reanalysis, or forecasts.", "--background", "-b")
+]
+Whole = Annotated[
+    bool, option(INPUT, None, "Take whole Level 1 files, not just the parts that are needed.", "--whole")
+]
 Version = Annotated[
     str | None, option(INPUT, "3.2|3.1|3.0|2.1", "Of Level 1; the newest that each day has if left out.")
 ]
@@ -20,21 +28,17 @@ Version = Annotated[
     epilog="Example: ddmvar fetch --start 2024-09-01 --end 2024-09-02 --region 10,31,-98,-60 -o data"
 )
 def fetch(
-    start: Annotated[str, option(COVERAGE, "TIME", "Like 2024-09-01 or 2024-09-01T06:00, in UTC.")],
-    end: Annotated[str, option(COVERAGE, "TIME", "The first time that is left out.")],
+    start: Start,
+    end: End,
     output: options.OutputFolder,
     region: options.Region = None,
     only: Annotated[
         list[str] | None,
         option(INPUT, "level1|background|scatterometer|buoys", "Fetch this kind alone; may be repeated."),
     ] = None,
-    background: Annotated[
-        str, option(INPUT, "era5|gfs", "The background: a reanalysis, or forecasts.", "--background", "-b")
-    ] = "era5",
+    background: Background = "era5",
     level1_version: Version = None,
-    whole: Annotated[
-        bool, option(INPUT, None, "Take whole Level 1 files, not just the parts that are needed.", "--whole")
-    ] = False,
+    whole: Whole = False,
     dry_run: Annotated[
         bool, option(RUNNING, None, "Say what would be fetched, and how large it is.", "--dry-run")
     ] = False,
