@@ -63,6 +63,8 @@ def run_daily(
 ) -> DailyRun:
     """`settings` hold the period and the region, and `request` the choices of what to fetch."""
     require_one_workforce(workers, scheduler)
+    if not isinstance(scatterometer, bool):  # `assimilate` takes files by this name.
+        raise InputError("scatterometer says whether ASCAT is fetched and assimilated; give True or False")
     days, folder, tally = days_of(settings), folder.absolute(), Tally()
     sources = {
         "background": request.background,

@@ -348,6 +348,7 @@ def test_refusals_come_before_any_request(archive, fresh, folder, cli, monkeypat
         ({"background": "gfs"}, "background was 'era5', not 'gfs'"),
         ({"scatterometer": True}, "scatterometer was False"),
         ({"level1_version": "3.1"}, "level1_version was"),
+        ({"scatterometer": "orbits/"}, "True or False"),
         ({"workers": 0}, "--workers"),
     ]:
         with pytest.raises(ddmvar.InputError, match=reason):
