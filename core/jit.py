@@ -1,5 +1,6 @@
 """How every numba kernel in the package is compiled."""
 
+import gc
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -62,4 +63,7 @@ class _Kernel(_Function):
     def compile(self, sig: Any) -> Any:
         with global_compiler_lock, ExitStack() as until_saved:
             self._cache.until_saved = until_saved
+            if gc.isenabled():  # Its sweeps over the compiler's many objects would add a sixth to the time.
+                gc.disable()
+                until_saved.callback(gc.enable)
             return super().compile(sig)

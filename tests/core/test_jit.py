@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -82,5 +83,6 @@ def ramp(count):
 
 def test_the_users_own_numba_code_is_unaffected():
     assert kernel(lambda count: ramp(count).sum())(4) == 10
+    assert gc.isenabled()
     assert numba.njit(lambda count: (ramp(count) + np.ones(count)).sum())(4) == 14
     assert ramp(2).tolist() == [1, 2]
