@@ -112,6 +112,7 @@ def test_cyclones_from_a_real_forecast_under_the_measured_sea(data, tmp_path):
     script(data / "nature.py", tmp_path / "scene", tmp_path / "l1", "all")
     run = ddmvar.assimilate(tmp_path / "l1/cyg*.nc", tmp_path / "background.nc", cycle_minutes=360)
     scores = runpy.run_path(str(data / "real_storms.py"))["scores"](tmp_path, run.folder)
+    print(scores.round(2).to_string())  # for docs/skill.md
     assert run.storms.sizes["storm"] == 24 and run.storms.far_from_background.sum() >= 8
     assert scores.loc["all", "speed after"] <= 4.4 and scores.loc["all", "vector after"] <= 6.7
     assert scores.loc["right", "speed after"] <= 1.25
@@ -145,6 +146,7 @@ def test_the_measured_sea(data, measured_sea, operator):
     inputs = measured_sea / "l1/cyg*.nc", measured_sea / "background.nc"
     run = ddmvar.assimilate(*inputs, operator=operator, grids=False)
     table = runpy.run_path(str(data / "score.py"))["scores"](measured_sea / "scene", run.folder)
+    print(table.round(2).to_string())  # for docs/skill.md
     assert table.analysis["all"] <= 0.77 and table.analysis["background 2-5"] <= 0.68
     assert 0.85 <= table["error/stated"]["all"] <= 1.2 and table["error/stated"][1:5].between(0.7, 1.4).all()
     assert_no_band_is_worse(table)
