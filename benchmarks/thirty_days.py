@@ -5,12 +5,13 @@
 One day of eight spacecraft at 2 Hz is simulated into FOLDER/day, unless it is there, and is published under
 every date. The stand-in states no MD5, so none is checked. The command is killed in the analysis of the first
 day and in the download of the third, so that one process lives through all the rest. Those three days are
-then compared with a fresh `assimilate`. It needs 30 GB of scratch space, which it frees again.
+then compared with a fresh `assimilate`. It needs 20 GB of scratch space, which it frees again.
 """
 
 import argparse
 import contextlib
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -55,7 +56,7 @@ class Watch:
     def __init__(self, command, run, log):
         self.command, self.run, self.log = command, run, log
         self.disk = self.dates = 0  # the most bytes of input, and the most days with a folder
-        self.memory = defaultdict(int)  # the most bytes, by the number of the day under way
+        self.memory = defaultdict(lambda: np.zeros(2))  # by day: the most MB of all, and of the main one
         self.seconds = 0.0
 
     def days(self):
@@ -89,11 +90,14 @@ class Watch:
             self.dates = max(self.dates, len(list((self.run / "inputs").iterdir())))
         day = len(self.days())
         if day and day not in self.memory:
-            print(f"  {date(day - 1)} is done, in {self.memory[day - 1] / 2**20:,.0f} MB", flush=True)
-        self.memory[day] += 0
+            whole, own = self.memory[day - 1]
+            print(
+                f"  {date(day - 1)} is done: {whole:,.0f} MB, and {own:,.0f} in the main process", flush=True
+            )
+        held = [0.0]
         with contextlib.suppress(psutil.Error):
-            held = sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
-            self.memory[day] = max(self.memory[day], held)
+            held = [each.memory_info().rss / 2**20 for each in (process, *process.children(recursive=True))]
+        self.memory[day] = np.maximum(self.memory[day], (sum(held), held[0]))
 
 
 def fresh_run(granules, days, region, folder):
@@ -151,25 +155,27 @@ def month(services, scene, days, region, scratch):
 
     run, week = ddmvar.open_run(folder), min(7, days // 2)
     summary, left = run.summary, bytes_under(folder / "inputs")
-    first, last = (
-        max(watch.memory[day] for day in each) for each in (range(week), range(days - week, days + 1))
-    )
+    weeks = range(week), range(days - week, days + 1)  # The last takes in the summary.
+    peaks = np.array([np.max([watch.memory[day] for day in each], axis=0) for each in weeks])
     analysis = sum(day["seconds"] for day in watch.days().values())
     finished = len(summary["days"]["finished"])
     print(
         f"{finished} days are finished, with {summary['cycles']} cycles and {summary['assimilated']:,} DDMs."
     )
     print(f"Time: {watch.seconds / 60:.1f} minutes in all, and {analysis / 60:.1f} in the analysis alone.")
-    print(
-        f"Memory: {first / 2**20:,.0f} MB in the first {week} days and {last / 2**20:,.0f} MB in the last,",
-        end=" ",
-    )
-    print(f"a ratio of {last / first:.3f}. Pages that processes share count for each.", flush=True)
+    print(f"Peak memory in the first and the last {week} days; shared pages count for each process:")
+    for name, (first, last) in zip(("All processes", "The main process"), peaks.T, strict=True):
+        print(f"  {name}: {first:,.0f} and {last:,.0f} MB, a ratio of {last / first:.3f}", flush=True)
     fresh, day_bytes = fresh_run(granules, days, region, scratch / "fresh")
     print(f"Disk: at most {watch.disk / day_bytes:.2f} days of input ({watch.disk / 1e9:.2f} GB),", end=" ")
     print(f"from {watch.dates} dates; {left} bytes are left.")
     difference = largest_difference(run, fresh)
     print(f"The first {len(fresh.cycles)} cycles differ from a fresh run by at most {difference:.1e} m/s.")
+    rows = [
+        [each for each in done.summary["storms"] if each["time"] < date(COMPARED)] for done in (run, fresh)
+    ]
+    verdict = "the same" if rows[0] == rows[1] else "NOT the same"
+    print(f"Their {len(rows[1])} rows of cyclones are {verdict}; the whole run has {len(summary['storms'])}.")
 
 
 def main():
@@ -184,6 +190,7 @@ def main():
     given = parser.parse_args()
     if given.days < COMPARED:
         parser.error(f"--days must be {COMPARED} or more")
+    logging.disable(logging.WARNING)
     name, options = ("small_day", SMALL) if given.small else ("day", {})
     scene = simulated(given.folder.absolute() / name, 1440, rate=2, **options)
     region = [f"--region={','.join(map(str, SMALL['region']))}"] * given.small
