@@ -291,6 +291,16 @@ def test_a_day_without_data_is_taken_up_when_it_arrives(archive, fresh, folder, 
     assert daily(folder, *SHORT).summary["days"]["finished"] == DATES[:2] and not fetched_granules(archive)
 
 
+def test_one_cluster_serves_all_days(archive, fresh, folder):
+    from distributed import LocalCluster
+
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
+        run = daily(folder, *SHORT, scheduler=cluster)
+    assert run.summary["days"]["finished"] == DATES[:2]
+    assert_as_fresh(run, fresh)
+
+
 def test_days_without_any_file_are_the_background(archive, folder):
     run = daily(folder, f"{DATES[4]}T12:00", f"{DATES[4]}T14:00")
     assert not run.summary["problems"] and run.summary["cycles"] == 1
