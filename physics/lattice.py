@@ -65,7 +65,7 @@ class Lattice:
     def interpolation(self, latitude: np.ndarray, longitude: np.ndarray) -> sparse.csr_array:
         """The `stencil` as a matrix (points, coarse nodes), for points that many fields are wanted at."""
         corners, shares = self.stencil(latitude, longitude)
-        starts = np.arange(0, corners.size + 1, len(corners), np.int32)
+        starts = np.arange(0, corners.size + 1, len(corners), dtype=np.int32)
         entries = (
             shares.T.astype(np.float32, order="C").ravel(),
             corners.T.astype(np.int32, order="C").ravel(),
