@@ -2,8 +2,7 @@
 
     python benchmarks/ablation.py FOLDER [PART...]
 
-A part stays in the analysis only if switching it off costs 0.02 m/s on some scene. Scenes are simulated into
-FOLDER once, and used again if they are there.
+Scenes are simulated into FOLDER once, and used again if they are there.
 """
 
 import logging
