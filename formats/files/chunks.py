@@ -13,7 +13,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -72,6 +72,8 @@ class RawChunks:
         return variable if variable.is_suitable() and dataset.shape == shape else None
 
     def close(self) -> None:
+        for variable in filter(None, self._variables.values()):
+            variable.close()
         self._variables.clear()
         if self._file is not None:
             self._file.close()
@@ -88,6 +90,7 @@ class _Deflated:
         self._recent: dict[tuple[int, ...], np.ndarray] = {}
         self._ahead: dict[tuple[int, ...], tuple[Future[np.ndarray], Callable[[], np.ndarray]]] = {}
         self._next: tuple[int, ...] | None = None  # the chunk after the last one that was asked for
+        self._inflater: ThreadPoolExecutor | None = None
         self._opened_by = os.getpid()
 
     def is_suitable(self) -> bool:
@@ -136,12 +139,15 @@ class _Deflated:
             if each not in self._ahead:
                 with suppress(*_FAILURES):  # A fault will show if that chunk is asked for.
                     inflate = self._inflation(each)
+                    self._inflater = self._inflater or _inflater()
                     self._ahead[each] = self._inflater.submit(inflate), inflate
         self._next = (first + step, *rest)
 
-    @cached_property
-    def _inflater(self) -> ThreadPoolExecutor:
-        return _INFLATERS.setdefault(os.getpid(), ThreadPoolExecutor(1, "ddmvar-inflate"))
+    def close(self) -> None:
+        """Let go of the thread now. The traceback of a damaged chunk can keep this object for long."""
+        for future, _ in self._ahead.values() if os.getpid() == self._opened_by else ():
+            future.cancel()
+        self._ahead, self._inflater = {}, None
 
     def _inflation(self, corner: tuple[int, ...]) -> Callable[[], np.ndarray]:
         """Read a chunk as it is stored; the result gives its values."""
@@ -149,6 +155,10 @@ class _Deflated:
         if skipped:
             raise ValueError("the chunk was written without one of its filters")
         return partial(_unfiltered, data, self._filters, self._dtype, self._chunk_shape)
+
+
+def _inflater() -> ThreadPoolExecutor:
+    return _INFLATERS.setdefault(os.getpid(), ThreadPoolExecutor(1, "ddmvar-inflate"))
 
 
 def _unfiltered(data: Any, filters: list[int], dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:

@@ -99,10 +99,11 @@ def test_scattered_reads_inflate_nothing_ahead(large):
 
 
 def test_the_thread_ends_with_the_last_file(large):
+    """The pauses let the thread, and not the reader, meet the damaged chunk."""
     code = (
-        "import pathlib, sys, threading; from ddmvar.formats.files.chunks import RawChunks\n"
+        "import pathlib, sys, threading, time; from ddmvar.formats.files.chunks import RawChunks\n"
         "raw = RawChunks(pathlib.Path(sys.argv[1]))\n"
-        "for row in range(6): raw.read('x', (12, 2**18), (row, slice(None)), 0)\n"
+        "for row in range(6): raw.read('x', (12, 2**18), (row, slice(None)), 0); time.sleep(0.1)\n"
         "_, thread = threading.enumerate(); raw.close(); thread.join(30); sys.exit(thread.is_alive())"
     )
     subprocess.run([sys.executable, "-c", code, large], check=True)
